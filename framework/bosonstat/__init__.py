@@ -1,0 +1,1 @@
+from bosonstat._core.errors import BosonStatError, InputError, PluginError, PluginWarning, UnsupportedError

@@ -1,0 +1,1 @@
+"""From a question to an estimate: planning, running and intervals."""

@@ -1,0 +1,1 @@
+"""The built-in plugins, one package each. They register through the `bosonstat` entry-point group."""
