@@ -16,7 +16,7 @@ def parse_block(text: str, layout: Layout) -> NDArray[Any] | None:
         return None
     delimiter = layout.delimiter
     if '"' in text:
-        if delimiter == layout.decimal or _has_quoted_delimiter(text, delimiter):
+        if delimiter == layout.decimal or not _has_plain_quotes(text, delimiter):
             return None
         text = text.replace('"', "")
     if layout.index:
@@ -33,10 +33,13 @@ def parse_block(text: str, layout: Layout) -> NDArray[Any] | None:
     return digits if digits is not None or layout.strings else _numbers(text, layout)
 
 
-def _has_quoted_delimiter(text: str, delimiter: str) -> bool:
+def _has_plain_quotes(text: str, delimiter: str) -> bool:
+    """Whether each pair of quotes encloses one whole cell, so that they can be dropped."""
     parts = text.split('"')
     inside = "".join(parts[1::2])
-    return delimiter in inside or "\n" in inside or not all(parts[1::2])
+    opened = text.startswith('"') + text.count(delimiter + '"') + text.count('\n"')
+    closed = text.count('"' + delimiter) + text.count('"\n')
+    return delimiter not in inside and "\n" not in inside and opened == closed == (len(parts) - 1) / 2
 
 
 def _single_digits(text: str, layout: Layout) -> NDArray[np.uint8] | None:

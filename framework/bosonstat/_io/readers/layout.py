@@ -49,7 +49,8 @@ def find_layout(request: Request, head: Sequence[tuple[int, str]]) -> Layout:
     delimiter = find_delimiter(request, head[skipped:])
     rows = [Row(line, cells.split(row, delimiter) or [""]) for line, row in head]
     first = _count_headings(request, rows, delimiter) if request.header is None else skipped
-    if request.header is None and _is_numbered_header(request, rows[first], rows[first + 1 :]):
+    named = first > 0 and len(rows[first - 1].cells) == len(rows[first].cells) < _LONG_RUN
+    if request.header is None and _is_numbered_header(request, rows[first], rows[first + 1 :], named):
         first += 1
     names, data = rows[first - 1].cells if first else None, rows[first:]
     columns = _usual_width(data)
@@ -90,7 +91,11 @@ def _usual_width(rows: Sequence[Row]) -> int:
 
 def _counts_up(labels: Sequence[str]) -> bool:
     """Whether the labels are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(all(label == str(i) for i, label in enumerate(labels, origin)) for origin in (0, 1))
+    if any(re.match(r"0\d", label) for label in labels):  # click strings
+        return False
+    return any(
+        all(cells.number(label, ".") == i for i, label in enumerate(labels, start)) for start in (0, 1)
+    )
 
 
 def _has_row_names(rows: Sequence[Row]) -> bool:
@@ -138,8 +143,8 @@ def _is_note(row: Sequence[str], width: int, delimiter: str) -> bool:
     return 2 * words >= len(row) or (len(row) == 1 and any(map(str.isalpha, row[0])))
 
 
-def _is_numbered_header(request: Request, top: Row, below: Sequence[Row]) -> bool:
-    """Whether the first row numbers the columns, as pandas does."""
+def _is_numbered_header(request: Request, top: Row, below: Sequence[Row], named: bool) -> bool:
+    """Whether the first row numbers the columns, as pandas does. If `named`, they have names above it."""
     labels = top.cells
     if not below:
         return False
@@ -156,14 +161,14 @@ def _is_numbered_header(request: Request, top: Row, below: Sequence[Row]) -> boo
             return False
         if labels[0] and _has_row_names([top, *below]) and not _INDEX_NAME.fullmatch(labels[0]):
             return width > _LONG_RUN
-        from_zero = labels[1] == "0"
+        from_zero = cells.number(labels[1], ".") == 0
         evident = (from_zero and width > 3 and not labels[0]) or width > _LONG_RUN or _has_row_names(below)
         return (
             evident
             or (_counts_up(side) and (from_zero or len(side) > 1))
             or bool(request.index and not labels[0])
         )
-    if not _counts_up(labels):
+    if named or not _counts_up(labels) or not all(map(_INTEGER.fullmatch, labels)):
         return False
     if len(labels) == width - 1:  # Aligned with spaces, the corner above the index leaves no cell.
         return width > 2 and len(side) > 1 and _counts_up(side)
@@ -222,7 +227,7 @@ def _has_index(request: Request, names: Sequence[str] | None, data: Sequence[Row
     counts_up = _counts_up(side)
     if names and len(names) == width:
         # A row of units or of group names may have an empty corner too, so the column must look the part.
-        if _INDEX_NAME.fullmatch(names[0]) and all(map(_INTEGER.fullmatch, side)):
+        if _INDEX_NAME.fullmatch(names[0]) and (counts_up or all(map(_INTEGER.fullmatch, side))):
             if counts_up or _counts_up(names[1:]) or (distinct and request.modes != width and all(names[1:])):
                 return True
         elif _counts_up(names):
@@ -241,7 +246,9 @@ def _has_index(request: Request, names: Sequence[str] | None, data: Sequence[Row
         return counts_up and len(side) > 2 and (width - 1 == request.modes or beside_strings)
     fractions = not any(_INTEGER.fullmatch(cell) for row in data for cell in row.cells[1:])
     suspect = len(side) >= _LONG_RUN or (fractions and len(side) > 1 and len(side) != width)
-    if (counts_up and suspect) or (names and len(names) == width and not names[0] and all(names[1:])):
+    if (counts_up and suspect and all(map(_INTEGER.fullmatch, side))) or (
+        names and len(names) == width and not names[0] and all(names[1:])
+    ):
         raise request.error(
             f"the first column ({', '.join(side[:3])}, ...) may be data or the labels of the rows; "
             "pass index=False if it is data or index=True if it is not",
