@@ -133,9 +133,7 @@ def test_files_that_are_refused(content, message):
         read_matrix(write(content))
 
 
-@pytest.mark.parametrize(
-    ("name", "save"), [("a.npz", lambda n, v: np.savez(n, **v)), ("a.mat", scipy.io.savemat)]
-)
+@pytest.mark.parametrize(("name", "save"), [("a.npz", lambda n, v: np.savez(n, **v)), ("a.mat", scipy.io.savemat)])
 def test_choosing_a_variable(name, save):
     save(name, {"real": np.eye(2), "imag": np.ones((2, 2)), "note": "cold"})
     with pytest.raises(InputError, match=r"real \(2×2\), imag \(2×2\).*variable="):
@@ -181,9 +179,7 @@ def test_a_wrong_option_is_refused_before_any_reading(option):
         iter_samples("absent.csv", **option)
 
 
-@pytest.mark.parametrize(
-    ("path", "message"), [("absent", "no such file"), (".", "cannot be read"), (3, "a path")]
-)
+@pytest.mark.parametrize(("path", "message"), [("absent", "no such file"), (".", "cannot be read"), (3, "a path")])
 def test_a_wrong_path(path, message):
     with pytest.raises(InputError, match=message):
         read_matrix(path)
@@ -192,9 +188,7 @@ def test_a_wrong_path(path, message):
 @pytest.mark.parametrize(("read", "advice"), [(read_matrix, ""), (read_samples, ".*iter_samples")])
 def test_a_vast_array_is_refused_from_its_header(read, advice):
     with gzip.open("vast.npy.gz", "wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"shape": (10**9, 216), "fortran_order": False, "descr": "u1"}
-        )
+        np.lib.format.write_array_header_1_0(file, {"shape": (10**9, 216), "fortran_order": False, "descr": "u1"})
     with pytest.raises(InputError, match=f"more than the limit{advice}"):
         read("vast.npy.gz")
 

@@ -94,9 +94,7 @@ def test_complex_matrix(write, text):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(write, encoding, pack):
     text = "Réseau à 4 °C\r\n0,5;–0,25\r\n0,0015;2\xa0\r\n"
     assert read_matrix(write(pack(text.encode(encoding)))).tolist() == REAL

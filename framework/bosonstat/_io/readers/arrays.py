@@ -102,9 +102,7 @@ def open_npy(request: Request, stream: io.BufferedIOBase, size: int | None) -> S
     def read(file: io.BufferedIOBase, values: int) -> NDArray[Any]:
         data = file.read(values * header.dtype.itemsize)
         if len(data) < values * header.dtype.itemsize:
-            raise request.error(
-                f"the file is truncated: it ends before its array of shape {header.shape} does"
-            )
+            raise request.error(f"the file is truncated: it ends before its array of shape {header.shape} does")
         return np.frombuffer(data, header.dtype)
 
     def by_row(rows: int, columns: int) -> Iterator[NDArray[Any]]:
@@ -128,9 +126,7 @@ def open_npy(request: Request, stream: io.BufferedIOBase, size: int | None) -> S
         yield from (by_column if header.by_column else by_row)(rows, columns)
         # Reading to the end also makes gzip and zip verify their checksums.
         if stream.read(6) == b"\x93NUMPY":
-            raise request.error(
-                "holds several arrays, saved one after another; join them and save them as one"
-            )
+            raise request.error("holds several arrays, saved one after another; join them and save them as one")
 
     return Stored(header.shape, header.dtype, chunks)
 
@@ -140,9 +136,7 @@ def open_npz(request: Request, source: Source) -> Iterator[Stored]:
     with seekable(request, source.stream, source.size) as file, _archive(request, file) as archive:
         names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
         if archive.namelist() and not names:
-            raise request.error(
-                "is a workbook or a zip archive, not a .npz file; save it as CSV, or unpack it"
-            )
+            raise request.error("is a workbook or a zip archive, not a .npz file; save it as CSV, or unpack it")
         shapes: dict[str, Shape | None] = {}
         for name in [request.variable] if request.variable in names else names:
             with _member(request, archive, name) as member:

@@ -44,10 +44,7 @@ def _find_opening(request: Request, head: str) -> re.Match[str] | None:
         if line > (request.header or 0) and not cells.is_blank(row):
             opening = _OPENING.match(head, position)
             # "modes = [1, 2]", with more below it, is a note above the table.
-            is_note = (
-                re.fullmatch(r"[^\[{]*=\s*[\[{][^\[{;]*[\]}];?\s*", row)
-                and head[position + len(row) :].strip()
-            )
+            is_note = re.fullmatch(r"[^\[{]*=\s*[\[{][^\[{;]*[\]}];?\s*", row) and head[position + len(row) :].strip()
             if opening and not is_note:
                 return opening
             if all(cells.is_number(cell) for cell in re.split(r"[\s,;]+", row.strip())[:4]):
@@ -87,9 +84,7 @@ def _first_line(text: str, line: int) -> int:
 
 def _check_between(request: Request, text: str, line: int) -> None:
     if not _BETWEEN.fullmatch(text):
-        raise request.error(
-            f"{quoted(text.strip())} stands outside the rows in brackets", _first_line(text, line)
-        )
+        raise request.error(f"{quoted(text.strip())} stands outside the rows in brackets", _first_line(text, line))
 
 
 def _as_row(text: str) -> str:

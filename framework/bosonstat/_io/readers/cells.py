@@ -58,9 +58,7 @@ def number(cell: str, decimal: str) -> complex | None:
     if cell.lower() in ("true", "false"):
         return float(cell.lower() == "true")
     cell = _EXPONENT.sub("e", _PRECISION.sub("", cell))
-    return _sum_of_terms(
-        cell[1:-1] if cell.startswith("(") and cell.endswith(")") and _is_complex(cell) else cell
-    )
+    return _sum_of_terms(cell[1:-1] if cell.startswith("(") and cell.endswith(")") and _is_complex(cell) else cell)
 
 
 def is_number(cell: str, decimal: str | None = None) -> bool:

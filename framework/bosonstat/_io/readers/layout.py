@@ -14,9 +14,7 @@ from bosonstat._io.readers import cells
 from bosonstat._io.readers.dialect import find_decimal, find_delimiter
 from bosonstat._io.readers.request import Request, plural, quoted
 
-_INDEX_NAME = re.compile(
-    r"|unnamed: 0|index|idx|id|row|no\.?|(?:shot|sample)(?:[ _]?(?:id|no\.?|number))?", re.I
-)
+_INDEX_NAME = re.compile(r"|unnamed: 0|index|idx|id|row|no\.?|(?:shot|sample)(?:[ _]?(?:id|no\.?|number))?", re.I)
 _INTEGER = re.compile(r"[-+]?\d+")
 
 _LONG_RUN = 8
@@ -54,12 +52,7 @@ def find_layout(request: Request, head: Sequence[tuple[int, str]]) -> Layout:
         first += 1
     names, data = rows[first - 1].cells if first else None, rows[first:]
     columns = _usual_width(data)
-    if (
-        names
-        and len(names) > columns
-        and delimiter != " "
-        and head[first][1].count(delimiter) == len(names) - 1
-    ):
+    if names and len(names) > columns and delimiter != " " and head[first][1].count(delimiter) == len(names) - 1:
         raise request.error(f"column {columns + 1}, {quoted(names[columns])}, is empty", data[0].line)
     index = _has_index(request, names, data) if request.index is None else bool(request.index)
     if index and columns == 1:
@@ -68,9 +61,7 @@ def find_layout(request: Request, head: Sequence[tuple[int, str]]) -> Layout:
     length = _string_length(request, data) if request.shots else None
     width = length or columns - index
     if request.modes not in (None, width) and all(len(row.cells) != request.modes for row in data):
-        hint = (
-            "; if the first is an index, pass index=True" if width - 1 == request.modes and not index else ""
-        )
+        hint = "; if the first is an index, pass index=True" if width - 1 == request.modes and not index else ""
         raise request.error(
             f"the shot has {plural(width, 'value')}, but there are {plural(request.modes, 'mode')}{hint}",
             data[0].line,
@@ -93,9 +84,7 @@ def _counts_up(labels: Sequence[str]) -> bool:
     """Whether the labels are 0, 1, 2, ... or 1, 2, 3, ..."""
     if any(re.match(r"0\d", label) for label in labels):  # click strings
         return False
-    return any(
-        all(cells.number(label, ".") == i for i, label in enumerate(labels, start)) for start in (0, 1)
-    )
+    return any(all(cells.number(label, ".") == i for i, label in enumerate(labels, start)) for start in (0, 1))
 
 
 def _has_row_names(rows: Sequence[Row]) -> bool:
@@ -152,22 +141,14 @@ def _is_numbered_header(request: Request, top: Row, below: Sequence[Row], named:
     side = [row.cells[0] for row in below]
     if not any(side):  # an empty first column
         return False
-    if (
-        len(labels) == width > 1
-        and _counts_up(labels[1:])
-        and (request.index or not cells.is_number(labels[0]))
-    ):
+    if len(labels) == width > 1 and _counts_up(labels[1:]) and (request.index or not cells.is_number(labels[0])):
         if cells.is_missing(labels[0]):
             return False
         if labels[0] and _has_row_names([top, *below]) and not _INDEX_NAME.fullmatch(labels[0]):
             return width > _LONG_RUN
         from_zero = cells.number(labels[1], ".") == 0
         evident = (from_zero and width > 3 and not labels[0]) or width > _LONG_RUN or _has_row_names(below)
-        return (
-            evident
-            or (_counts_up(side) and (from_zero or len(side) > 1))
-            or bool(request.index and not labels[0])
-        )
+        return evident or (_counts_up(side) and (from_zero or len(side) > 1)) or bool(request.index and not labels[0])
     if named or not _counts_up(labels) or not all(map(_INTEGER.fullmatch, labels)):
         return False
     if len(labels) == width - 1:  # Aligned with spaces, the corner above the index leaves no cell.
@@ -234,12 +215,7 @@ def _has_index(request: Request, names: Sequence[str] | None, data: Sequence[Row
             return False
         elif _counts_up(names[1:]) and (counts_up or not names[0]):
             return True
-    if (
-        names
-        and len(names) == width - 1
-        and counts_up
-        and (_counts_up(names) or (len(side) > 2 and width > 2))
-    ):
+    if names and len(names) == width - 1 and counts_up and (_counts_up(names) or (len(side) > 2 and width > 2)):
         return request.modes != width
     if request.modes is not None:
         beside_strings = width == 2 and len(data[0].cells[-1]) == request.modes > 2
@@ -281,7 +257,6 @@ def _string_length(request: Request, data: Sequence[Row]) -> int | None:
         return None
     line, cell = max(digits, key=lambda entry: len(entry[1]))
     raise request.error(
-        f"{quoted(cell)} may be one count or a digit for each of {len(cell)} modes; "
-        f"pass modes=1 or modes={len(cell)}",
+        f"{quoted(cell)} may be one count or a digit for each of {len(cell)} modes; pass modes=1 or modes={len(cell)}",
         line,
     )

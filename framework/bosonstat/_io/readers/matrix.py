@@ -100,7 +100,5 @@ def _join(first: Request, second: Request) -> NDArray[Any]:
         if np.iscomplexobj(part):
             raise request.error(f"holds complex numbers, so it cannot be the {name} part of a matrix")
     if real.shape != imag.shape:
-        raise second.error(
-            f"the imaginary parts have shape {imag.shape}, but those in {first.path} have {real.shape}"
-        )
+        raise second.error(f"the imaginary parts have shape {imag.shape}, but those in {first.path} have {real.shape}")
     return real + 1j * imag if imag.any() else real

@@ -73,11 +73,7 @@ class Request:
             raise InputError(f'decimal must be "." or ",", not {self.decimal!r}')
         mark = self.delimiter
         if mark is not None and (
-            not isinstance(mark, str)
-            or len(mark) != 1
-            or not mark.isascii()
-            or mark.isalnum()
-            or mark in '\r\n".+-'
+            not isinstance(mark, str) or len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '\r\n".+-'
         ):
             raise InputError(f'delimiter must be one character, such as ",", ";", "\\t" or " ", not {mark!r}')
         if self.encoding is not None:

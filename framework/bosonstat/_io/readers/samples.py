@@ -140,9 +140,7 @@ def _from_strings(request: Request, stored: Stored) -> Iterator[NDArray[Any]]:
     for chunk in stored.chunks(*table_shape(request, stored.shape)):
         strings = chunk.ravel()
         width = width or max(1, len(strings[0]))
-        codes = strings.astype(strings.dtype.newbyteorder("=")).view(
-            "u4" if strings.dtype.kind == "U" else "u1"
-        )
+        codes = strings.astype(strings.dtype.newbyteorder("=")).view("u4" if strings.dtype.kind == "U" else "u1")
         digits = codes.reshape(len(strings), -1)[:, :width] - ord("0")
         wrong = (np.strings.str_len(strings) != width) | (digits > 9).any(axis=1)
         if wrong.any():

@@ -83,16 +83,10 @@ def _format(request: Request, start: bytes) -> Format:
         return "npz"
     # Version 4 of MATLAB's format has no signature, and `save -ascii` writes text under the same suffix.
     named_mat = request.path.lower().removesuffix(".gz").endswith(".mat")
-    if (
-        b"MATLAB 5.0 MAT".startswith(start[:14])
-        or start[124:128] == b"\0\1IM"
-        or (named_mat and b"\0\0" in start[:20])
-    ):
+    if b"MATLAB 5.0 MAT".startswith(start[:14]) or start[124:128] == b"\0\1IM" or (named_mat and b"\0\0" in start[:20]):
         return "mat"
     if request.variable is not None:
-        raise request.error(
-            f"has no variable {request.variable!r}: only .npz and .mat files name their arrays"
-        )
+        raise request.error(f"has no variable {request.variable!r}: only .npz and .mat files name their arrays")
     return "npy" if b"\x93NUMPY".startswith(start[:6]) else "text"
 
 

@@ -47,9 +47,7 @@ def _filled(request: Request, blocks: Iterator[Block]) -> Iterator[Block]:
             idle = 0
             yield block
         elif (idle := idle + len(block.text)) > MAX_LINE:
-            raise request.error(
-                f"more than the limit of {MAX_LINE:,} characters hold no numbers", block.lines[-1]
-            )
+            raise request.error(f"more than the limit of {MAX_LINE:,} characters hold no numbers", block.lines[-1])
 
 
 def _distinct_rows(text: str) -> Iterator[str]:
@@ -120,9 +118,7 @@ def _row_fault(request: Request, layout: Layout, found: list[str], line: int) ->
         if cells.number(cell, layout.decimal) is None:
             return _cell_fault(cell, column, layout) + hint
     if request.modes is not None:
-        return (
-            f"the shot has {plural(len(found), 'value')}, but there are {plural(layout.width, 'mode')}{hint}"
-        )
+        return f"the shot has {plural(len(found), 'value')}, but there are {plural(layout.width, 'mode')}{hint}"
     if layout.delimiter == "," and {len(found), layout.width} == {1, 2} and not request.shots:
         hint += '; if the commas are decimal marks, pass decimal=","'
     kind = "ragged or truncated" if len(found) < layout.width else "ragged"

@@ -1,0 +1,102 @@
+"""Collects the samplers' bids, and picks one."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from bosonstat._core.errors import PluginError, UnsupportedError
+from bosonstat._core.problem import Problem
+from bosonstat._core.registry import entries
+from bosonstat._core.sampler import DrawPlan, ExactPlan, Plan
+from bosonstat._engine.options import Settings
+
+EXACT_TOLERANCE = 1e-9
+"""The most truncation that a result may carry and still be called exact."""
+
+LONGEST_RUN = 6 * 3600
+"""Estimated seconds beyond which a run is refused, unless the user has prepared for a long one."""
+
+_CHEAP = 0.5
+_PREFER_EXACT = 3
+_RIGOUR_COST = 5
+
+
+def choose(problem: Problem, settings: Settings) -> ExactPlan | DrawPlan:
+    """The plan to run: an exact one if that is cheap, else the cheapest."""
+    plans, reasons = _bids(problem, settings)
+    exact = [p for p in plans if isinstance(p, ExactPlan) and p.truncation <= EXACT_TOLERANCE]
+    drawn = [p for p in plans if isinstance(p, DrawPlan)]
+    if settings.method == "exact":
+        if plans and not exact:
+            reasons.insert(0, "there is no exact route; without method='exact' it can be estimated")
+        plans = list(exact)
+    elif settings.method == "monte-carlo" and (drawn or problem.function.random):
+        if plans and not drawn:
+            reasons.insert(0, "it has an exact route only; leave out method='monte-carlo'")
+        plans = list(drawn)
+    elif exact and (best := min(exact, key=lambda p: p.cost)).cost <= min(_CHEAP, settings.max_time or _CHEAP):
+        return best
+    if not plans:
+        raise _refusal(problem, reasons)
+
+    def rank(plan: ExactPlan | DrawPlan) -> tuple[bool, float]:
+        unfinished = isinstance(plan, ExactPlan) and plan.cost > (settings.max_time or math.inf)
+        return unfinished, seconds(plan, settings) / (_PREFER_EXACT if plan in exact else 1)
+
+    plan = min(plans, key=rank)
+    first_result = plan.cost if isinstance(plan, ExactPlan) else 32 * float(plan.costs.sum())
+    if first_result > LONGEST_RUN * (1000 if settings.patient else 1) or (
+        seconds(plan, settings) > LONGEST_RUN and not settings.patient
+    ):
+        raise _refusal(problem, [too_long(plan.method, seconds(plan, settings)), *reasons])
+    return plan
+
+
+def seconds(plan: ExactPlan | DrawPlan, settings: Settings) -> float:
+    """The estimated run time. It comes from operation counts, never from a clock, so that seeds repeat."""
+    if isinstance(plan, ExactPlan):
+        return plan.cost
+    if settings.draws is not None:
+        return float(plan.costs.mean()) * max(settings.draws / plan.vectors, 2 * len(plan.costs)) * (1 + plan.variance)
+    quantile = NormalDist().inv_cdf((1 + settings.confidence) / 2)
+    return plan.expected_cost((quantile / settings.aim) ** 2 * (_RIGOUR_COST if settings.rigorous else 1))
+
+
+def too_long(method: str, estimate: float) -> str:
+    """The words for a run that would take `estimate` seconds."""
+    time = f"{estimate / 3600:.3g} hours" if estimate < 1e7 else f"{estimate / 3.156e7:.3g} years"
+    return (
+        f"the cheapest route ({method}) would take about {time}; ask for a larger error, or allow a long run "
+        "with max_time=, checkpoint= or executor="
+    )
+
+
+def _bids(problem: Problem, settings: Settings) -> tuple[list[ExactPlan | DrawPlan], list[str]]:
+    samplers = [(entry.name, entry.value) for entry in entries("samplers") if entry.value.automatic]
+    if settings.sampler is not None:
+        names = [entry.name for entry in entries("samplers") if entry.value is settings.sampler]
+        samplers = [(names[0] if names else type(settings.sampler).__name__, settings.sampler)]
+    plans: list[ExactPlan | DrawPlan] = []
+    reasons = []
+    for name, sampler in samplers:
+        try:
+            bids: list[Plan] = sampler.plans(problem)
+        except UnsupportedError as reason:
+            reasons.append(f"{name}: {reason}")
+            continue
+        if not bids and settings.sampler is not None:
+            reasons.append(f"{name}: this sampler does not answer this kind of question; leave out sampler=")
+        for plan in bids:
+            if not isinstance(plan, ExactPlan | DrawPlan):
+                raise PluginError(f"sampler {name!r} must bid with an ExactPlan or a DrawPlan, not {plan!r}")
+            if settings.rigorous and isinstance(plan, DrawPlan) and not np.isfinite(plan.bounds).all():
+                reasons.append(f"{name}: its draws have no declared bound, which rigorous=True needs")
+            else:
+                plans.append(plan)
+    return plans, reasons
+
+
+def _refusal(problem: Problem, reasons: list[str]) -> UnsupportedError:
+    lines = [f"no method can answer this question. {problem.statistic.advice}".rstrip()]
+    return UnsupportedError("\n- ".join(lines + list(dict.fromkeys(reasons))))

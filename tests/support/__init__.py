@@ -1,0 +1,1 @@
+"""Independent references and helpers that several test modules share."""
