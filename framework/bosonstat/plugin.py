@@ -12,6 +12,7 @@ from bosonstat._core.registry import Entry, characteristic_function, entries, fi
 from bosonstat._core.sampler import DrawPlan, Draws, ExactPlan, Plan
 from bosonstat._core.tails import Window
 from bosonstat._core.targets import Box, Boxes, Everything, Interval, Powers, Waves, angles
+from bosonstat._results.result import Result
 
 __all__ = [
     "Array",
@@ -32,6 +33,7 @@ __all__ = [
     "Plan",
     "Powers",
     "Problem",
+    "Result",
     "Waves",
     "Window",
     "angles",
