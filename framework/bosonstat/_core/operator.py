@@ -109,7 +109,10 @@ class _Factored(Operator):
 
     def diagonal(self) -> Array:
         weights = self.rows.real**2 + self.rows.imag**2
-        return 1 + (self.u.real @ weights + 1j * (self.u.imag @ weights))
+        diagonal = np.empty(self.shape, complex)
+        diagonal.real = self.u.real.copy() @ weights + 1
+        diagonal.imag = self.u.imag.copy() @ weights
+        return diagonal
 
     def dense(self) -> Array:
         return (self.rows.conj().T * self.u[:, None, :]) @ self.rows + np.eye(self.modes, dtype=complex)

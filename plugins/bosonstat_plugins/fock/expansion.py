@@ -36,7 +36,9 @@ class PhotonExpansion(Expansion):
             self._degree += len(_total(added[np.concatenate(self._groups)])) - 1
         self._caps = [tuple(min(cap, self._degree) for cap in block.caps) for block in blocks]
         self._counts = [Block(caps).count(self._degree) for caps in self._caps]
-        self._chunk = max(4, min(1024, _ENTRIES // (self._photons * len(self._groups) + 1), 2**22 // self.terms))
+        self._chunk = max(
+            8, min(1024, _ENTRIES // (self._photons * len(self._groups) + 1), 2**22 // self.terms) // 8 * 8
+        )
 
     @property
     def terms(self) -> int:
@@ -61,7 +63,7 @@ class PhotonExpansion(Expansion):
             # A monomial is at work only from the photon that reaches its degree.
             late = sum(caps) >= n and self._function.added_counts is None
             work += count * (1 + min(variables, n) * 0.7) * (1 + n / (1 + variables) if late else n)
-        each = (5e-10 if self.terms < 10**4 else 1.5e-9) * work + 3e-9 * self.terms + 3e-7
+        each = (2.5e-10 if self.terms < 10**5 else 1e-9) * work + 3e-9 * self.terms + 3e-7
         if self._rows is None:
             each += sum(self._function.cost(len(group), exact=False) for group in self._groups)
         else:
@@ -114,17 +116,16 @@ class PhotonExpansion(Expansion):
         from bosonstat_plugins.fock.kernels import multiply_out
 
         none, size = np.zeros((0, 0), complex), len(x)
-        lanes = min(size, 64 if self.terms < 400 else 32 if self.terms < 10**5 else 16 if self.terms < 10**6 else 4)
         if self._rows is not None:
             y = (x @ np.ascontiguousarray(self._rows.T).view(float)).view(complex)
-            return multiply_out(none[None], none, self._rows, y, x, size, self._photons, lanes, *self._tables)
+            return multiply_out(none[None], none, self._rows, y, x, size, self._photons, *self._tables)
         groups = [*self._groups, *([np.arange(self._function.modes)] if self._function.rescaled else [])]
         c = np.empty((len(groups), size, self._photons), complex)
         for g, group in enumerate(groups):
             c[g] = self._slopes(group, x, emitted, seed)
         base = c[-1] if self._function.rescaled else none
         c = c[: len(self._groups)]
-        return multiply_out(c, base, none, none, np.zeros((0, 0)), size, self._photons, lanes, *self._tables)
+        return multiply_out(c, base, none, none, np.zeros((0, 0)), size, self._photons, *self._tables)
 
     def _slopes(self, group: Array, x: Array, emitted: tuple[Array, Array] | None, seed: int) -> Array:
         """`c_ig` for each photon. The same `seed` gives every group the same random steps."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bosonstat.plugin import Array, compiled
+from bosonstat_plugins.fock.lanes import WIDTH, load, minus, plus, spread, store, times
 
 _REFRESH = 1024
 
@@ -59,7 +60,6 @@ def multiply_out(
     x: Array,
     size: int,
     photons: int,
-    lanes: int,
     initial: Array,
     depths: Array,
     starts: Array,
@@ -72,57 +72,60 @@ def multiply_out(
 
     `c` is `slopes[g, draw, i]`, or, if `rows` is not empty, `conj(rows[g, i]) y[draw, g] x[draw, i]`. An empty
     `base` is 1. Block `k` uses the first `depths[k]` groups, and `active[k, i]` of its monomials are at work
-    on photon `i`. The innermost loops run over `lanes` draws, with real and imaginary parts apart, so that
-    they compile to vector instructions.
+    on photon `i`. Draws go through in lanes, and complex number `m` is rows `2m` and `2m + 1` of its array.
     """
     outer, terms = len(rows) > 0, len(initial)
     groups = len(rows) if outer else len(slopes)
     out = np.empty((size, terms))
-    pr, pi = np.empty((terms, lanes)), np.empty((terms, lanes))
-    cr, ci = np.zeros((groups, lanes)), np.zeros((groups, lanes))
-    yr, yi = np.zeros((groups, lanes)), np.zeros((groups, lanes))
-    ar, ai = np.ones((groups + 1, lanes)), np.zeros((groups + 1, lanes))
-    sign = np.zeros(lanes)
-    for first in range(0, size, lanes):
-        width = min(lanes, size - first)
+    space = np.zeros(WIDTH * (2 * terms + 6 * groups + photons + 3))
+    start = (-np.int64(space.ctypes.data) % 64) // 8  # No row may straddle two cache lines.
+    space = space[start : start + len(space) - WIDTH].reshape(-1, WIDTH)
+    p, rest = space[: 2 * terms], space[2 * terms :]
+    c, fields = rest[: 2 * groups], rest[2 * groups : 4 * groups]
+    a, signs = rest[4 * groups : 6 * groups + 2], rest[6 * groups + 2 :]
+    one, zero = spread(1.0), spread(0.0)
+    store(a, 0, one)
+    for first in range(0, size, WIDTH):
+        width = min(WIDTH, size - first)
         for m in range(terms):
-            for b in range(lanes):
-                pr[m, b], pi[m, b] = initial[m], 0.0
-        for g in range(len(rows)):
-            for b in range(width):
-                yr[g, b], yi[g, b] = y[first + b, g].real, y[first + b, g].imag
+            store(p, 2 * m, spread(initial[m]))
+            store(p, 2 * m + 1, zero)
+        for b in range(width if outer else 0):
+            for g in range(groups):
+                fields[2 * g, b], fields[2 * g + 1, b] = y[first + b, g].real, y[first + b, g].imag
+            for i in range(photons):
+                signs[i, b] = x[first + b, i]
         for i in range(photons):
-            for b in range(width if outer else 0):
-                sign[b] = x[first + b, i]
             for b in range(width if len(base) else 0):
-                ar[0, b], ai[0, b] = base[first + b, i].real, base[first + b, i].imag
+                a[0, b], a[1, b] = base[first + b, i].real, base[first + b, i].imag
+            ar, ai = load(a, 0), load(a, 1)
             for g in range(groups):
                 if outer:
-                    tr, ti = rows[g, i].real, rows[g, i].imag
-                    for b in range(lanes):
-                        cr[g, b] = (tr * yr[g, b] + ti * yi[g, b]) * sign[b]
-                        ci[g, b] = (tr * yi[g, b] - ti * yr[g, b]) * sign[b]
+                    tr, ti = (
+                        times(spread(rows[g, i].real), load(signs, i)),
+                        times(spread(rows[g, i].imag), load(signs, i)),
+                    )
+                    yr, yi = load(fields, 2 * g), load(fields, 2 * g + 1)
+                    store(c, 2 * g, plus(times(tr, yr), ti, yi))
+                    store(c, 2 * g + 1, minus(times(tr, yi), ti, yr))
                 else:
                     for b in range(width):
-                        cr[g, b], ci[g, b] = slopes[g, first + b, i].real, slopes[g, first + b, i].imag
-                for b in range(lanes):
-                    ar[g + 1, b] = ar[g, b] - cr[g, b]
-                for b in range(lanes):
-                    ai[g + 1, b] = ai[g, b] - ci[g, b]
+                        c[2 * g, b], c[2 * g + 1, b] = slopes[g, first + b, i].real, slopes[g, first + b, i].imag
+                ar, ai = minus(ar, one, load(c, 2 * g)), minus(ai, one, load(c, 2 * g + 1))
+                store(a, 2 * g + 2, ar)
+                store(a, 2 * g + 3, ai)
             for k in range(len(depths)):
-                d = depths[k]
-                for m in range(starts[k] + active[k, i] - 1, starts[k] - 1, -1):
-                    for b in range(lanes):
-                        re, im = pr[m, b], pi[m, b]
-                        pr[m, b] = re * ar[d, b] - im * ai[d, b]
-                        pi[m, b] = re * ai[d, b] + im * ar[d, b]
-                    for e in range(links[m], links[m + 1]):
-                        v, p = variables[e], parents[e]
-                        for b in range(lanes):
-                            re, im = pr[p, b], pi[p, b]
-                            pr[m, b] += re * cr[v, b] - im * ci[v, b]
-                            pi[m, b] += re * ci[v, b] + im * cr[v, b]
-        for b in range(width):
-            for m in range(terms):
-                out[first + b, m] = pr[m, b]
+                ar, ai = load(a, 2 * depths[k]), load(a, 2 * depths[k] + 1)
+                for n in range(starts[k] + active[k, i] - 1, starts[k] - 1, -1):
+                    pr, pi = load(p, 2 * n), load(p, 2 * n + 1)
+                    re, im = minus(times(pr, ar), pi, ai), plus(times(pr, ai), pi, ar)
+                    for e in range(links[np.uint64(n)], links[np.uint64(n + 1)]):
+                        v, parent = 2 * variables[np.uint64(e)], 2 * parents[np.uint64(e)]
+                        pr, pi, cr, ci = load(p, parent), load(p, parent + 1), load(c, v), load(c, v + 1)
+                        re, im = minus(plus(re, pr, cr), pi, ci), plus(plus(im, pr, ci), pi, cr)
+                    store(p, 2 * n, re)
+                    store(p, 2 * n + 1, im)
+        for m in range(terms):
+            for b in range(width):
+                out[first + b, m] = p[2 * m, b]
     return out

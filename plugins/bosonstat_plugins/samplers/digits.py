@@ -1,6 +1,7 @@
 """Thresholds on weights that order outcomes like digits. The cost does not depend on the size of the weights."""
 
 import math
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,9 @@ from bosonstat_plugins.samplers.axes import PointPlan, best_axis, boxes_of, cons
 from bosonstat_plugins.samplers.limbs import cis
 from bosonstat_plugins.samplers.places import Places, Term
 
-_UNREAD_SHARE = 0.05
+_UNREAD_SHARE = 0.1
+_SHALLOW = 0.04
+_WORTH_SPLITTING = 24
 _MOST_COEFFICIENTS = 20_000
 
 
@@ -29,90 +32,127 @@ class Digits(bs.Sampler):
         if len(asked) != 1:
             return []
         places = Places(problem, problem.forms[asked[0]].weights)
-        return [_Terms(problem, places, asked[0], _UNREAD_SHARE * problem.error, 1).plan()]
+        return [_Reader(problem, places, asked[0], _UNREAD_SHARE * problem.error, 1).plan()]
+
+
+Table = dict[Term, Array]
+"""For each term, its coefficient in each column (row 0) and in each column's slack (row 1)."""
 
 
 class _Terms:
-    """The columns and their slack, as matrices on a list of terms."""
+    """A table as matrices on a list of terms."""
 
-    def __init__(self, problem: Problem, places: Places, form: int, tolerance: float, least_depth: int) -> None:
-        self.problem, self._arguments = problem, (places, form, tolerance)
-        ends = constrained(problem, boxes_of(problem))
-        intervals, window = ends.pop(form), problem.window(problem.forms[form].weights)
-        self.others = [best_axis(problem, *item) for item in ends.items()]
-        table: dict[Term, Array] = {}
-
-        def add(term: Term, row: int, column: int, coefficient: float) -> None:
-            table.setdefault(term, np.zeros((2, len(intervals))))[row, column] += coefficient
-
-        for column, (low, high) in enumerate(intervals):
-            for x, sign in ((high, 1), (low - 1, -1)) if low <= high else ():
-                if x >= window.high:
-                    add(Term(()), 0, column, sign)
-                elif x >= window.low:
-                    reading = places.read(x, tolerance, least_depth)
-                    for term, coefficient in reading.terms.items():
-                        add(term, 0, column, sign * coefficient)
-                    if reading.unread is not None:
-                        add(reading.unread, 1, column, 0.5)
-        self.offset: Array | float = 0.0
-        if problem.normalised and not self.others and Term(()) in table and len(table) > 1:
-            self.offset = table.pop(Term(()))[0]
-        table = {term: rows for term, rows in table.items() if rows.any()} or {Term(()): np.zeros((2, len(intervals)))}
+    def __init__(self, table: Table, places: Places) -> None:
         self.terms = list(table)
         self.values, self.slack = np.stack(list(table.values()), axis=1)
         self.depth = max(len(term.caps) for term in self.terms)
         self.groups = places.groups(max(self.depth, 1))
         self.lengths = np.array([1 + (term.up_to or 0) for term in self.terms])
-        self.tail = places.tail
+
+    def expand(self, problem: Problem) -> Expansion | None:
+        blocks = [Block(term.caps) for term in self.terms]
+        if sum(block.count() for block in blocks) > _MOST_COEFFICIENTS:
+            return None
+        expansion = problem.function.expand(self.groups, blocks)
+        return expansion if expansion is not None and expansion.cost(exact=False) < math.inf else None
+
+
+class _Reader:
+    """Reads a problem's thresholds to one tolerance, and makes the plan for that."""
+
+    def __init__(self, problem: Problem, places: Places, form: int, tolerance: float, least_depth: int) -> None:
+        self.problem, self._places, self._form, self._tolerance = problem, places, form, tolerance
+        ends = constrained(problem, boxes_of(problem))
+        self._intervals = ends.pop(form)
+        self.others = [best_axis(problem, *item) for item in ends.items()]
+        self._table = self._read(tolerance, least_depth)
+        self.whole = _Terms(self._table, places)
+
+    def _read(self, tolerance: float, least_depth: int) -> Table:
+        window = self.problem.window(self.problem.forms[self._form].weights)
+        table: Table = defaultdict(lambda: np.zeros((2, len(self._intervals))))
+        for column, (low, high) in enumerate(self._intervals):
+            for x, sign in ((high, 1), (low - 1, -1)) if low <= high else ():
+                if x >= window.high:
+                    table[Term(())][0, column] += sign
+                elif x >= window.low:
+                    reading = self._places.read(x, tolerance, least_depth)
+                    for term, coefficient in reading.terms.items():
+                        table[term][0, column] += sign * coefficient
+                    if reading.unread is not None:
+                        table[reading.unread][1, column] += 0.5
+        return _pruned(table) or {Term(()): table[Term(())]}
 
     def plan(self) -> DrawPlan:
         plans: list[DrawPlan] = [_ByPhases(self)]
-        blocks = [Block(term.caps) for term in self.terms]
-        if not self.others and sum(block.count() for block in blocks) <= _MOST_COEFFICIENTS:
-            expansion = self.problem.function.expand(self.groups, blocks)
-            if expansion is not None and expansion.cost(exact=False) < math.inf:
-                plans.append(_ByCoefficients(self, expansion))
+        if not self.others and (expansion := self.whole.expand(self.problem)) is not None:
+            plans.append(_ByCoefficients(self, [(self.whole, expansion)]))
+            if expansion.terms > _WORTH_SPLITTING and (levels := self._levels()):
+                plans.append(_ByCoefficients(self, levels))
         plan = min(plans, key=lambda plan: plan.expected_cost((2 / self.problem.error) ** 2))
-        plan.offset, plan.truncation, plan.refinable = self.offset, self.tail, bool(self.slack.any())
+        plan.truncation, plan.refinable = self._places.tail, bool(self.whole.slack.any())
         return plan
 
+    def _levels(self) -> list[tuple[_Terms, Expansion]]:
+        """A shallow reading, which is cheap and holds the variance, and its difference from the whole one."""
+        shallow = {term: rows * [[1], [0]] for term, rows in self._read(_SHALLOW, 1).items()}
+        rest = _pruned({term: self._table.get(term, 0) - shallow.get(term, 0) for term in self._table | shallow})
+        levels = [_Terms(table, self._places) for table in (shallow, rest) if table]
+        expanded = [(terms, expansion) for terms in levels if (expansion := terms.expand(self.problem)) is not None]
+        return expanded if len(expanded) == 2 else []
+
     def deeper(self) -> DrawPlan:
-        places, form, tolerance = self._arguments
         try:
-            return _Terms(self.problem, places, form, tolerance / 8, self.depth * 3 // 2 + 1).plan()
+            depth = self.whole.depth * 3 // 2 + 1
+            return _Reader(self.problem, self._places, self._form, self._tolerance / 8, depth).plan()
         except bs.UnsupportedError:
             return adaptive_plan(self.problem)
 
 
+def _pruned(table: Table) -> Table:
+    return {term: rows for term, rows in table.items() if rows.any()}
+
+
 class _ByCoefficients(DrawPlan):
+    """One stratum for each level. All the terms of a level come from the same draw."""
+
     method, variance = "digits", 0.08
 
-    def __init__(self, terms: _Terms, expansion: Expansion) -> None:
-        self._terms, self._expansion = terms, expansion
-        self.costs = np.array([expansion.cost(exact=False)])
+    def __init__(self, reader: _Reader, levels: list[tuple[_Terms, Expansion]]) -> None:
+        self._reader, self._levels, function = reader, levels, reader.problem.function
+        self.costs = np.array([expansion.cost(exact=False) for _, expansion in levels])
         # By Parseval's identity, a sum of k coefficients of a draw is at most √k times its bound.
-        sizes = np.sqrt(terms.lengths) @ (np.abs(terms.values) + terms.slack)
-        self.bounds = np.array([sizes.max() * terms.problem.function.bound])
-        self.batch = max(16, min(1024, 2**20 // (expansion.terms + terms.problem.function.modes)))
+        sizes = [np.sqrt(terms.lengths) @ (np.abs(terms.values) + terms.slack) for terms, _ in levels]
+        self.bounds = np.max(sizes, axis=1) * function.bound
+        self.batch = max(16, min(2048, 2**18 // (sum(e.terms for _, e in levels) + function.modes)))
 
     def scales(self, largest: float) -> Array:
-        return np.array([self._terms.problem.function.scale])
+        # For any one outcome, the two readings differ by a half at most.
+        return np.array([1, 0.5])[: len(self._levels)] * self._reader.problem.function.scale
+
+    def expected_cost(self, draws: float) -> float:
+        rare = 4 * math.sqrt(draws) * self.scales(0)
+        return float(self.costs @ np.maximum(rare, draws * np.array([self.variance, 0.002])[: len(rare)]))
 
     def refine(self) -> DrawPlan:
-        return self._terms.deeper()
+        return self._reader.deeper()
 
     @cached_property
-    def _matrices(self) -> tuple[Array, Array]:
-        terms = self._terms
-        pairs = zip(terms.terms, self._expansion.powers(), strict=True)
-        inside = [(powers[:, : len(term.digits)] == term.digits).all(axis=1) for term, powers in pairs]
-        owner, chosen = np.repeat(np.arange(len(inside)), [len(i) for i in inside]), np.concatenate(inside)
-        return terms.values[owner] * chosen[:, None], terms.slack[owner] * chosen[:, None]
+    def _matrices(self) -> list[Array]:
+        """For each level, the map from its coefficients to the columns and then their slack."""
+        matrices = []
+        for terms, expansion in self._levels:
+            pairs = zip(terms.terms, expansion.powers(), strict=True)
+            inside = [(powers[:, : len(term.digits)] == term.digits).all(axis=1) for term, powers in pairs]
+            rows = np.repeat(np.hstack([terms.values, terms.slack]), list(map(len, inside)), axis=0)
+            matrices.append(rows * np.concatenate(inside)[:, None])
+        return matrices
 
     def draw(self, strata: Array, rng: np.random.Generator) -> Draws:
-        coefficients = self._expansion.draw(len(strata), rng)
-        return Draws(coefficients @ self._matrices[0], coefficients @ self._matrices[1])
+        counts = np.bincount(strata).tolist()
+        parts = [self._levels[k][1].draw(count, rng) @ self._matrices[k] for k, count in enumerate(counts) if count]
+        both = np.concatenate(parts)
+        return Draws(both[:, : both.shape[1] // 2], both[:, both.shape[1] // 2 :])
 
 
 class _ByPhases(PointPlan):
@@ -120,16 +160,16 @@ class _ByPhases(PointPlan):
 
     method = "digits"
 
-    def __init__(self, terms: _Terms) -> None:
-        self._terms = terms
-        others = math.prod(axis.bound for axis in terms.others)
-        amplitudes = terms.lengths * (np.abs(terms.values) + terms.slack).max(axis=1) * others
-        active = sum(map(len, terms.groups)) + sum(len(axis.modes) for axis in terms.others)
-        super().__init__(terms.problem, amplitudes, terms.others, active)
-        self.variance = 0.1 * len(terms.terms) ** 0.5 * math.prod(2 * axis.variance for axis in terms.others)
+    def __init__(self, reader: _Reader) -> None:
+        self._reader, self._terms, others = reader, reader.whole, reader.others
+        terms, reach = reader.whole, math.prod(axis.bound for axis in others)
+        amplitudes = terms.lengths * (np.abs(terms.values) + terms.slack).max(axis=1) * reach
+        active = sum(map(len, terms.groups)) + sum(len(axis.modes) for axis in others)
+        super().__init__(reader.problem, amplitudes, others, active)
+        self.variance = 0.06 * float(terms.lengths.sum()) ** 1.5 * math.prod(2 * axis.variance for axis in others)
 
     def refine(self) -> DrawPlan:
-        return self._terms.deeper()
+        return self._reader.deeper()
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
@@ -150,6 +190,6 @@ class _ByPhases(PointPlan):
         last -= np.rint(last)
         kernel = length * np.sinc(length * last) / np.sinc(last)
         kernel = kernel * cis(-(turns * digits).sum(axis=1) - last * (length - 1) / 2)
-        weights = weigh(terms.others, z, rng)
+        weights = weigh(self._reader.others, z, rng)
         draws = (weights * (kernel * self.problem.draw(z, rng))[:, None]).real
         return Draws(draws * terms.values[strata], draws * terms.slack[strata])

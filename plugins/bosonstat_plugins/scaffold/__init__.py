@@ -1,0 +1,1 @@
+"""The scaffold plugin."""
