@@ -25,6 +25,7 @@ from bosonstat._engine.questions import bin_probabilities, cdf, characteristic, 
 from bosonstat._engine.race import most_probable_bin
 from bosonstat._io.readers import iter_samples, read_matrix, read_samples
 from bosonstat._results.estimate import Distribution, Estimate, Moments, MostProbableBin
+from bosonstat._results.storage import load
 
 __all__ = [
     "Between",
@@ -57,6 +58,7 @@ __all__ = [
     "distribution",
     "hookimpl",
     "iter_samples",
+    "load",
     "moments",
     "most_probable_bin",
     "plugin",
