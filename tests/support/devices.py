@@ -18,17 +18,19 @@ def _fock():
     return bs.Fock([2, 1]), [(1.0, {(2, 1): 1.0}, ())], 1e-9
 
 
-def _imperfect(g2, distinguishable):
-    b, common = 0.8, 0.9
-    two = (1 - b * g2 - math.sqrt(1 - 2 * b * g2)) / g2 if g2 else 0
+def emitter(brightness, g2, common, distinguishable):
+    """(probability, photons in the common internal state, lonely photons) for one imperfect source."""
+    two = (1 - brightness * g2 - math.sqrt(1 - 2 * brightness * g2)) / g2 if g2 else 0
     second = (0, 1) if distinguishable else (1, 0)
     first = [(common, 1, 0), (1 - common, 0, 1)]
-    one = [(1 - b, 0, 0), *((p * (b - two), k, n) for p, k, n in first)]
-    one += [(p * two, k + second[0], n + second[1]) for p, k, n in first]
-    mixture = [
-        (p * q, {(k, j): 1.0}, (0,) * n + (1,) * m) for (p, k, n), (q, j, m) in itertools.product(one, one) if p * q
-    ]
-    return bs.ImperfectPhotons([1, 1], b, g2, common**2, distinguishable), mixture, 1e-9
+    one = [(1 - brightness, 0, 0), *((p * (brightness - two), k, n) for p, k, n in first)]
+    return [row for row in one + [(p * two, k + second[0], n + second[1]) for p, k, n in first] if row[0]]
+
+
+def _imperfect(g2, distinguishable):
+    one = emitter(0.8, g2, 0.9, distinguishable)
+    mixture = [(p * q, {(k, j): 1.0}, (0,) * n + (1,) * m) for (p, k, n), (q, j, m) in itertools.product(one, one)]
+    return bs.ImperfectPhotons([1, 1], 0.8, g2, 0.9**2, distinguishable), mixture, 1e-9
 
 
 def _pure(source, kets, slack):
@@ -60,6 +62,51 @@ def _coherent():
     return _pure(bs.Coherent(alpha), [brute.displaced_squeezed(0, 0, a) for a in alpha], 1e-6)
 
 
+def unit(coefficients):
+    return np.asarray(coefficients) / np.linalg.norm(coefficients)
+
+
+def number(photons):
+    return np.eye(photons + 1)[photons]
+
+
+def cat(alpha, parity):
+    plus, minus = (brute.displaced_squeezed(0, 0, a) for a in (alpha, -alpha))
+    return unit(plus + np.exp(1j * np.pi * parity) * minus)
+
+
+def _kets():
+    kets = [[0.5, 0.6j, 0.3 - 0.4j], [0.7, -0.2 + 0.6j]]
+    return _pure(bs.Product([bs.Ket(c) for c in kets]), [unit(c) for c in kets], 1e-9)
+
+
+def _cat_and_photon():
+    return _pure(bs.Product([bs.Cat(0.5 + 0.3j, 0.4), bs.Fock([1])]), [cat(0.5 + 0.3j, 0.4), number(1)], 3e-6)
+
+
+def _squeezed_photon():
+    source = bs.Product([bs.SqueezedFock(1, 0.12, 0.7), bs.Squeezed([0.08], -2.0, 0.3j)])
+    return _pure(source, [brute.displaced_squeezed(0.12, 0.7, 0, 1), brute.displaced_squeezed(0.08, -2.0, 0.3j)], 3e-5)
+
+
+def _ket_and_imperfect_photon():
+    c = [0.6, 0.3 - 0.7j, 0.2j]
+    mixture = [
+        (p, brute.product_state([number(k), unit(c)], MOST), (0,) * n) for p, k, n in emitter(0.8, 0.1, 0.9, True)
+    ]
+    return bs.Product([bs.ImperfectPhotons([1], 0.8, 0.1, 0.9**2), bs.Ket(c)]), mixture, 1e-9
+
+
+def _ket_and_thermal():
+    c, mean = [0.6, 0.3 - 0.7j], 0.12
+    mixture = [(mean**n / (1 + mean) ** (n + 1), brute.product_state([unit(c), number(n)], MOST), ()) for n in range(6)]
+    return bs.Product([bs.Ket(c), bs.Thermal([mean])]), mixture, 2e-6
+
+
+def _cat_beside_vacuum():
+    return _pure(bs.Product([bs.Fock([0]), bs.Cat(0.4 - 0.4j, 1)]), [number(0), cat(0.4 - 0.4j, 1)], 3e-6)
+
+
 SOURCES = {
     "fock": _fock,
     "dim photons": lambda: _imperfect(0, True),
@@ -69,6 +116,12 @@ SOURCES = {
     "entangled, hbar 1": lambda: _two_mode_squeezed(1),
     "thermal": _thermal,
     "coherent": _coherent,
+    "kets": _kets,
+    "cat and photon": _cat_and_photon,
+    "squeezed photon and squeezed light": _squeezed_photon,
+    "ket and imperfect photon": _ket_and_imperfect_photon,
+    "ket and thermal light": _ket_and_thermal,
+    "cat beside vacuum": _cat_beside_vacuum,
 }
 
 STACKS = {
