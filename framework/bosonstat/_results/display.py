@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bosonstat._core.errors import PluginError
+from bosonstat._core.numbers import Array
 from bosonstat._core.statistic import Between
 
 Table = Mapping[str, Any]
@@ -30,7 +31,8 @@ def brief(value: Any, figures: int = 6) -> str:
     if isinstance(value, int | np.integer | Fraction):
         top, bottom = int(value.numerator), int(value.denominator)
         if max(abs(top), bottom) >= 10**20:
-            return f"{Context(prec=figures, Emax=10**9, Emin=-(10**9)).divide(top, bottom):g}"
+            context = Context(prec=figures, Emax=10**9, Emin=-(10**9))
+            return f"{context.normalize(context.divide(top, bottom)):g}"
         return _decimal(Fraction(top, bottom)) or str(value)
     if isinstance(value, numbers.Complex):
         return f"{value:.{figures}g}"
@@ -45,9 +47,9 @@ def brief(value: Any, figures: int = 6) -> str:
     return str(value)
 
 
-def as_text(table: Table, rows: int | None = None) -> str:
-    """Aligned columns. Of more than `rows` rows, the middle ones are left out."""
-    lines, note = _shown(table, rows)
+def as_text(table: Table, rows: int | None = None, weights: Array | None = None) -> str:
+    """Aligned columns. Of more than `rows` rows, it shows the weightiest, or else evenly spaced ones."""
+    lines, note = _shown(table, rows, weights)
     columns = []
     for (_, values), cells in zip(table.items(), zip(*lines, strict=True), strict=True):
         align = str.ljust if len(values) and isinstance(next(iter(values)), str) else str.rjust
@@ -57,9 +59,9 @@ def as_text(table: Table, rows: int | None = None) -> str:
     return "\n".join([*text, note] if note else text)
 
 
-def as_html(caption: str, table: Table) -> str:
+def as_html(caption: str, table: Table, weights: Array | None = None) -> str:
     """The caption above the table, for a notebook."""
-    (head, *body), note = _shown(table, _HTML_ROWS)
+    (head, *body), note = _shown(table, _HTML_ROWS, weights)
 
     def row(cells: list[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
@@ -95,14 +97,20 @@ def _columns(table: Table) -> dict[str, list[Any]]:
     return columns
 
 
-def _shown(table: Table, most: int | None) -> tuple[list[list[str]], str]:
+def _shown(table: Table, most: int | None, weights: Array | None) -> tuple[list[list[str]], str]:
     """The cells of the headings and the rows, and a note on the rows that are left out."""
-    rows: list[Any] = list(zip(*_columns(table).values(), strict=True))
-    note = ""
-    if most is not None and len(rows) > most:
-        note = f"{most} of {len(rows):,} rows are shown."
-        rows = [*rows[: most - most // 2], ["…"] * len(table), *rows[len(rows) - most // 2 :]]
-    return [["" if cell is None else brief(cell) for cell in row] for row in [table, *rows]], note
+    columns = list(_columns(table).values())
+    count = len(columns[0]) if columns else 0
+    rows, note = list(range(count)), ""
+    if most is not None and count > most:
+        if weights is None:
+            step = -(-count // most)
+            rows, note = rows[::step], f"One in {step:,} of {count:,} rows is shown."
+        else:
+            rows = sorted(np.argsort(-weights, kind="stable")[:most].tolist())
+            note = f"The {most:,} likeliest of {count:,} rows are shown."
+    cells = [["" if column[i] is None else brief(column[i]) for column in columns] for i in rows]
+    return [list(map(str, table)), *cells], note
 
 
 def _decimal(value: Fraction) -> str | None:

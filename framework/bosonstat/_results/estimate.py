@@ -148,6 +148,9 @@ class Distribution(Estimate):
         columns = self.support.reshape(len(self.support), -1).T
         return dict(zip(_names(self.names, len(columns)), columns, strict=True))
 
+    def _weights(self) -> Array:
+        return self.value
+
     def __repr__(self) -> str:
         peak = plots.likeliest(self.value, 1)[0]
         point = self.support[peak] if self.support.ndim == 1 else tuple(self.support[peak])

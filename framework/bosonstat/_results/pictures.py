@@ -64,6 +64,7 @@ def of_moments(result: "Moments", ax: Any) -> Any:
         ax.errorbar(x, mean, deviation, fmt="none", elinewidth=8, alpha=0.3, label="standard deviation")
     label = "mean" if result.exact else f"mean ({100 * result.confidence:g}% interval)"
     plots.markers(ax, x, mean, half, label, joined=False)
+    ax.set_xlim(-0.5, len(x) - 0.5)
     ax.set_ylabel(f"value / 1e{power}" if power else "value")
     ax.legend()
     return ax

@@ -34,8 +34,8 @@ def place(axis: Any, points: Sequence[Any] | Array, name: str, *, ranked: bool =
         labels = [brief(points[i], figures=3) for i in ticks]
         if len(set(labels)) < len(labels) and not ranked:
             labels, name = [str(i) for i in ticks], f"{name}, by rank"
-        slanted = axis.axis_name == "x" and sum(map(len, labels)) + 2 * len(labels) > 60
-        axis.set_ticks(ticks, labels, **({"rotation": 60, "ha": "right", "rotation_mode": "anchor"} if slanted else {}))
+        crowded = axis.axis_name == "x" and sum(map(len, labels)) + 2 * len(labels) > 70
+        axis.set_ticks(ticks, labels, rotation=90 if crowded else 0)
     elif np.array_equal(positions, positions.round()):
         from matplotlib.ticker import MaxNLocator
 
@@ -58,7 +58,7 @@ def markers(ax: Any, x: Array, value: Array, half: Array, label: str | None, *, 
 
 
 def bars(ax: Any, x: Array, value: Array, half: Array | None, label: str | None) -> Any:
-    """Bars with error bars. If they would be too thin to see, stems in front of their intervals."""
+    """Bars with error bars. If they would be too thin to see, stems."""
     gap = np.diff(x).min() if len(x) > 1 else 1.0
     low, high = _view(x, value)
     half = None if half is None else _finite(half)
@@ -70,10 +70,11 @@ def bars(ax: Any, x: Array, value: Array, half: Array | None, label: str | None)
     else:
         kept = _tallest(x, value, inside)
         x, value = x[kept], value[kept]
-        (drawn,) = ax.plot(x, value, "." if len(x) <= _BARS else ",", label=label)
+        (drawn,) = ax.plot(x, value, ".", markersize=6 if len(x) <= _BARS else 1, zorder=3, label=label)
         ax.vlines(x, 0, value, color=drawn.get_color(), linewidth=1)
         if half is not None:
-            ax.vlines(x, value - half[kept], value + half[kept], color="black", alpha=0.4, linewidth=1)
+            shade = "black" if len(x) <= _BARS else "silver"
+            ax.vlines(x, value - half[kept], value + half[kept], color=shade, linewidth=1)
     margin = max(0.7 * gap, 0.02 * (high - low))
     ax.set_xlim(low - margin, high + margin)
     return drawn

@@ -79,8 +79,12 @@ class Result:
         """What stands above the table."""
         return repr(self)
 
+    def _weights(self) -> Any:
+        """How much each row matters, if not all can be shown."""
+        return None
+
     def _repr_html_(self) -> str:
-        return display.as_html(self._caption(), self.table())
+        return display.as_html(self._caption(), self.table(), self._weights())
 
     def __repr__(self) -> str:
         fields = ", ".join(f"{name}={display.brief(value)}" for name, value in self._stored().items())
