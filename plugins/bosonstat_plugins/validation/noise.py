@@ -1,0 +1,71 @@
+"""Pearson's χ² when the model's probabilities carry a Monte Carlo error of their own.
+
+In units of shot noise the residuals are `z = g + e`, where `g` is standard normal and our error `e` has an unknown
+covariance `C`. The rows `d_i` of `D` are `ν` more samples of `e`. With `Ĉ = DᵀD/ν` and `A = (I + Ĉ)⁻¹` the statistic
+is `T = zᵀAz`. As `Ĉ` is only an estimate, `T` is not quite χ². Its mean and variance follow from letting each `d_i`
+stand for `e` in turn, against the `A` of the others; with `M = (I + DDᵀ/ν)⁻¹` that takes no further inverse.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from bosonstat.plugin import Array
+from bosonstat_plugins.validation.cells import Probabilities
+
+
+class Noise:
+    """The noise of the residuals in some cells: that of `shots` shots, and that of the model's draws."""
+
+    def __init__(self, model: Probabilities, shots: int) -> None:
+        self._samples = len(model.errors)
+        self._D = model.errors * np.sqrt(shots / model.mean / max(self._samples, 1))
+        eigenvalues, self._vectors = np.linalg.eigh(self._D @ self._D.T)
+        self._eigenvalues = np.maximum(eigenvalues, 0)
+        self._M = (self._vectors / (1 + self._eigenvalues)) @ self._vectors.T
+
+    @property
+    def share(self) -> float:
+        """Our variance over that of the shots, on average over the cells."""
+        return float(self._eigenvalues.sum() / self._D.shape[1])
+
+    def whitened(self, residuals: Array) -> Array:
+        """`A^{1/2}` times a vector or a matrix."""
+        roots = np.sqrt(1 + self._eigenvalues)
+        inner = (self._vectors / (roots * (1 + roots))) @ self._vectors.T
+        return residuals - self._D.T @ (inner @ (self._D @ residuals))
+
+    def along(self, directions: Array) -> Array:
+        """The covariance of the whitened residuals along these columns."""
+        weighted = self.whitened(directions)
+        held_out = (self._D @ weighted) / self._M.diagonal()[:, None]
+        return weighted.T @ weighted + held_out.T @ held_out
+
+    def test(self, residuals: Array, fitted: Array) -> tuple[float, int, float]:
+        """χ², its degrees of freedom and the p-value. A fit was free along the orthonormal columns of `fitted`.
+
+        For a drawn model, χ² is the value that has the same p-value as `T` (by Wilson and Hilferty's cube root).
+        """
+        chi2, dof = float(np.sum(self.whitened(residuals) ** 2)), len(residuals) - 1 - fitted.shape[1]
+        if dof < 1:
+            return 0.0, 0, 1.0
+        if self._samples:
+            mean, variance = self._moments(len(residuals) - 1)
+            taken = self.along(fitted)
+            kept = max(1 - np.trace(taken) / mean, 0.5 * dof / len(residuals))
+            spread = variance / (9 * mean**2 * kept)
+            score = ((chi2 / (mean * kept)) ** (1 / 3) - 1 + spread) / math.sqrt(spread)
+            chi2 = dof * max(1 - 2 / (9 * dof) + score * math.sqrt(2 / (9 * dof)), 0) ** 3
+        return chi2, dof, float(scipy.special.chdtrc(dof, chi2))
+
+    def _moments(self, free: int) -> tuple[float, float]:
+        """The mean and variance of `T = gᵀAg + 2 gᵀAe + eᵀAe` for a true model."""
+        M, diagonal, shrunk = self._M, self._M.diagonal(), 1 / (1 + self._eigenvalues)
+        ours = self._samples * (1 / diagonal - 1)
+        cross = np.sum((diagonal - (M**2).sum(axis=1)) / diagonal**2)
+        i, j = np.triu_indices(self._samples, 1)
+        pairs = self._samples * M[i, j] / (diagonal[i] * diagonal[j] - M[i, j] ** 2)
+        mean = free - np.sum(1 - shrunk) + ours.mean()
+        variance = 2 * (free - np.sum(1 - shrunk**2)) + 4 * cross + 2 * np.mean(pairs**2)
+        return float(mean), float(variance + ours.var() / self._samples)
