@@ -28,7 +28,8 @@ def import_strawberryfields() -> ModuleType:
             return importlib.import_module("strawberryfields")
     except ImportError as error:
         raise bs.UnsupportedError(
-            f"Strawberry Fields cannot be imported ({error}); install it with: pip install 'bosonstat[strawberryfields]'"
+            f"Strawberry Fields cannot be imported ({error}); "
+            "install it with: pip install 'bosonstat[strawberryfields]'"
         ) from error
     finally:
         if lend:
