@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 import bosonstat as bs
-from bosonstat.plugin import Array, as_array, as_counts, characteristic_function, exact, exact_array
-from bosonstat_plugins.detectors import ThresholdDetectors
-from bosonstat_plugins.linear import Total
+from bosonstat.plugin import Array, as_array, as_counts, exact, exact_array
 from bosonstat_plugins.validation.binning import Bins, can_bin
+from bosonstat_plugins.validation.rules import Witness
 from bosonstat_plugins.validation.values import as_rows, distinct, label, summed
 
 MOST_VALUES = 2_000_000
@@ -20,39 +19,10 @@ _CHUNK_ENTRIES = 1 << 19
 _ROUNDING = 1e-4
 
 
-class Rules:
-    """What an experiment says about whole shots, whatever the statistic. It counts the shots that break it."""
-
-    def __init__(self, experiment: bs.Experiment) -> None:
-        plain = bs.Experiment(experiment.source, *experiment.steps)
-        self._least, self._most = characteristic_function(plain, Total()).photons
-        self._clicks = np.zeros(experiment.modes, bool)
-        for step in experiment.steps:
-            if isinstance(step, bs.Detector) and not step.linear:
-                self._least, self._most = 0, None
-                self._clicks |= isinstance(step, ThresholdDetectors) and step.mask(experiment.modes)
-        self.broken, self.first = 0, ""
-
-    def check(self, shots: Array, numbers: Array) -> None:
-        if self._least > 0 or self._most is not None:
-            totals = shots.sum(axis=1)
-            wrong = (totals < self._least) | (totals > (np.inf if self._most is None else self._most))
-            if wrong.any():
-                span = self._least if self._least == self._most else f"{self._least} to {self._most or 'any number'}"
-                self._note(wrong, numbers, f"has a total of {totals[wrong][0]}, where the model gives {span}")
-        elif self._clicks.any() and shots.max() > 1 and (above := (shots > 1) & self._clicks).any():
-            row, mode = np.argwhere(above)[0]
-            self._note(above.any(axis=1), numbers, f"counts {shots[row, mode]} at the threshold detector {mode}")
-
-    def _note(self, wrong: Array, numbers: Array, cause: str) -> None:
-        self.broken += int(wrong.sum())
-        self.first = self.first or f"shot {numbers[wrong][0]:,} {cause}"
-
-
 class Data:
     """The shots at each value that was seen, or in each bin once there are `bins`.
 
-    `rules` has an entry for each experiment. `discarded` counts the shots that failed the post-selection.
+    `discarded` counts the shots that failed the post-selection.
     """
 
     def __init__(
@@ -65,7 +35,7 @@ class Data:
         self.experiment, self.statistic = experiments[0], statistic
         statistic.forms(self.experiment.modes)
         self.bins = None if edges is None else Bins.given(statistic, edges)
-        self.rules, self.discarded = [Rules(experiment) for experiment in experiments], 0
+        self.witness, self.discarded = Witness(experiments), 0
         self.rows, self.counts = np.zeros((0, statistic.components or 1), np.int64), np.zeros(0, np.int64)
         if self.bins is not None:
             self.rows = self.rows[:, :1]
@@ -98,8 +68,7 @@ class Data:
                 self.discarded += int((~passed).sum())
                 shots, numbers = shots[passed], numbers[passed]
             if len(shots):
-                for rules in self.rules:
-                    rules.check(shots, numbers)
+                self.witness.see(shots, numbers)
                 waiting.append((as_rows(self.statistic.evaluate(shots)), np.ones(len(shots), np.int64)))
                 held += len(shots)
             if held > max(len(self.rows), _MOST_UNBINNED // 2):
@@ -159,12 +128,14 @@ def _tables(samples: Any, modes: int, size: int) -> Iterator[Any]:
         yield table
     elif isinstance(samples, Iterable) and not isinstance(samples, bytes | Mapping):
         for whole, items in itertools.groupby(samples, _is_table):
-            if whole:
-                yield from items
-            else:
-                yield from iter(lambda items=items: list(itertools.islice(items, size)), [])  # type: ignore[misc]
+            yield from items if whole else _batches(items, size)
     else:
         raise bs.InputError(f"samples must be an array of shots, a path, or chunks of shots, but is {samples!r:.60}")
+
+
+def _batches(shots: Iterator[Any], size: int) -> Iterator[list[Any]]:
+    while batch := list(itertools.islice(shots, size)):
+        yield batch
 
 
 def _is_table(item: Any) -> bool:

@@ -1,11 +1,7 @@
 """What a model predicts. A drawn prediction comes from independent runs, whose scatter gives its covariance."""
 
 import math
-import os
-import secrets
 import time
-from collections.abc import Iterator, Mapping
-from statistics import NormalDist
 from typing import Any
 
 import attrs
@@ -13,21 +9,20 @@ import numpy as np
 
 import bosonstat as bs
 from bosonstat.plugin import Array, DrawPlan, ExactPlan, Plan, Problem, entries, find
-from bosonstat_plugins.fock import Fock
-from bosonstat_plugins.linear import Total
 from bosonstat_plugins.validation.binning import can_bin, is_vast
 from bosonstat_plugins.validation.data import Data
+from bosonstat_plugins.validation.effort import Effort
 from bosonstat_plugins.validation.values import aligned, as_rows, summed
+from bosonstat_plugins.validation.wording import quantile
 
 NEGLIGIBLE = 1e-14
 """A probability that rounding cannot tell from zero."""
 
 RUNS, FEWEST_RUNS = 64, 16
-BUDGET = 8.0
-"""The most seconds of draws that a prediction takes unasked, by operation counts, so that seeds repeat."""
+EXACT = "exact"
 
 _VARIANCE_SHARE = 0.05
-_PREFER_EXACT = 4
+_PREFER_EXACT, _PREFER_SAME = 4, 20
 _MOST_ENTRIES = 5 * 10**7
 
 
@@ -53,7 +48,7 @@ class _NeedsDraws(Exception):
 class _Route(bs.Sampler):
     """Chooses a plan once, for the whole effort, and offers that plan to every run."""
 
-    def __init__(self, effort: "Effort", method: str | None) -> None:
+    def __init__(self, effort: Effort, method: str | None) -> None:
         self._options, self._budget, self._method = effort.options, effort.budget, method
         self.plan: Any = None
 
@@ -78,7 +73,7 @@ class _Route(bs.Sampler):
             raise bs.UnsupportedError("; ".join(dict.fromkeys(reasons)) or "no sampler bids for it")
         return plans
 
-    def _rank(self, plan: Any, problem: Problem) -> tuple[bool, bool, float]:
+    def _rank(self, plan: Any, problem: Problem) -> tuple[bool, float]:
         exact = isinstance(plan, ExactPlan)
         unwanted = self._options.get("method") == ("monte-carlo" if exact else "exact")
         if exact:
@@ -87,50 +82,16 @@ class _Route(bs.Sampler):
             seconds = plan.expected_cost((2 / problem.error) ** 2)
             # Past the budget a drawn run stops, and is less sharp for it.
             seconds = min(seconds, self._budget * (seconds / self._budget) ** 0.25)
-        return unwanted, plan.method != self._method or exact, seconds
-
-
-class Effort:
-    """The options of a call, with one seed and one deadline for all the questions that it asks."""
-
-    def __init__(self, options: Mapping[str, Any]) -> None:
-        _check(options)
-        if options.get("rigorous"):
-            raise bs.InputError("rigorous=True does not apply here: a χ² test rests on the normal approximation")
-        self.options = {name: value for name, value in options.items() if value is not None}
-        rng, self._checkpoint = self.options.pop("rng", None), self.options.pop("checkpoint", None)
-        if rng is None:  # A run that resumes must ask the same questions again.
-            rng = secrets.randbits(63) if self._checkpoint is None else 0
-        self.seed = int(rng if isinstance(rng, int | np.integer) else np.random.default_rng(rng).integers(2**63))
-        self.confidence = float(self.options.get("confidence", 0.95))
-        self.given = self.options.pop("given", None)
-        seconds = self.options.pop("max_time", math.inf)
-        self.deadline, self.budget = time.monotonic() + seconds, BUDGET if seconds == math.inf else seconds / 2
-        self._questions = 0
-
-    def selected(self, experiment: Any, name: str = "experiment") -> bs.Experiment:
-        """The experiment, with the post-selection of the options."""
-        if not isinstance(experiment, bs.Experiment):
-            raise bs.InputError(f"{name} must be an Experiment(source, *steps), but is {experiment!r:.60}")
-        return bs.Experiment(experiment, given=self.given)
-
-    def passed_on(self, *key: int) -> dict[str, Any]:
-        """The options of one question. Questions with the same `key` get the same random numbers."""
-        names = ("confidence", "workers", "executor", "progress")
-        options = {name: self.options[name] for name in names if name in self.options}
-        options["rng"] = int(np.random.SeedSequence(self.seed, spawn_key=key).generate_state(1, np.uint64)[0] >> 1)
-        if self._checkpoint is not None:
-            self._questions += 1
-            options["checkpoint"] = f"{self._checkpoint}.{self._questions}"
-        return options
+        return unwanted, seconds / (_PREFER_SAME if self._method == (EXACT if exact else plan.method) else 1)
 
 
 class Model:
-    """One experiment, asked about the values or the bins of some data. `method` names a drawn plan to keep to."""
+    """One experiment, asked about the values or the bins of some data. It keeps to `method`, which may be `EXACT`."""
 
     def __init__(self, experiment: bs.Experiment, data: Data, effort: Effort, method: str | None = None) -> None:
         self._experiment, self._data, self._effort = experiment, data, effort
         self.exact: Prediction | None = None
+        self._width = 1
         error = effort.options.get("error", min(0.01, 0.2 / math.sqrt(data.shots)))
         while True:
             self._route = _Route(effort, method)
@@ -188,13 +149,12 @@ class Model:
         """The exact prediction, or as many runs as a covariance needs."""
         if self.exact is not None:
             return self.exact
-        draws, width = self._needed(key)
-        count = int(np.clip(min(draws // self.fewest, _MOST_ENTRIES // width), FEWEST_RUNS, RUNS))
-        runs: list[Prediction] = []
-        for index in steps(count, self.plan.method, "run", self._effort.options.get("progress", False)):
-            if index >= FEWEST_RUNS and time.monotonic() > self._effort.deadline:
-                break
-            runs.append(self.once(draws // count, *key, 1 + index))
+        draws, runs = self.needed(*key), list[Prediction]()
+        count = int(np.clip(min(draws // self.fewest, _MOST_ENTRIES // self._width), FEWEST_RUNS, RUNS))
+        with self._effort.progress(self.plan.method, "run", count) as tick:
+            while len(runs) < (count if time.monotonic() < self._effort.deadline else FEWEST_RUNS):
+                runs.append(self.once(draws // count, *key, 1 + len(runs)))
+                tick()
         rows, table = runs[0].rows, [run.runs[0] for run in runs]
         if not (fixed := self.plan.support is not None or self._data.bins is not None):
             rows, places = aligned([run.rows for run in runs])
@@ -204,8 +164,8 @@ class Model:
             rows, np.array(table), complete, runs[0].method, sum(r.draws for r in runs), len(runs) == count
         )
 
-    def _needed(self, key: tuple[int, ...]) -> tuple[int, int]:
-        """The draws that were asked for, or that make our error small beside shot noise; and a run's width."""
+    def needed(self, *key: int) -> int:
+        """The draws that were asked for, or that make our error small beside shot noise."""
         options, shots = self._effort.options, self._data.shots
         _, pilot = self._ask(draws=self.fewest, **self._effort.passed_on(*key, 0) | {"progress": False})
         if "draws" in options:
@@ -216,7 +176,8 @@ class Model:
             share = shots * np.sum(pilot.stderr**2) / np.sum(np.clip(pilot.value, 0, 1))
             needed = max(pilot.draws * share / _VARIANCE_SHARE, RUNS * self.fewest)
             needed = min(needed, self.affordable(self._effort.budget))
-        return int(needed), len(pilot.value)
+        self._width = len(pilot.value)
+        return int(needed)
 
 
 def models_of(experiments: list[bs.Experiment], data: Data, effort: Effort) -> list[Model]:
@@ -230,26 +191,3 @@ def models_of(experiments: list[bs.Experiment], data: Data, effort: Effort) -> l
             raise
     data.bin()
     return [Model(experiment, data, effort) for experiment in experiments]
-
-
-def steps(count: int, name: str, unit: str, shown: bool) -> Iterator[int]:
-    """`range(count)`, behind a progress bar if one is wanted."""
-    if not shown:
-        yield from range(count)
-        return
-    from tqdm.auto import trange
-
-    yield from trange(count, desc=name, unit=unit, leave=False)
-
-
-def quantile(confidence: float) -> float:
-    """The half-width of a normal interval, in standard errors."""
-    return NormalDist().inv_cdf((1 + confidence) / 2)
-
-
-def _check(options: Mapping[str, Any]) -> None:
-    """Has the engine check the options, on a question that takes no work and leaves no file."""
-    path = options.get("checkpoint")
-    idle = {"given": None, "executor": None, "checkpoint": None if isinstance(path, str | os.PathLike) else path}
-    checked: Any = {**options, **idle}
-    bs.cdf(bs.Experiment(Fock([0])), Total(), 0, **checked)

@@ -9,7 +9,8 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from bosonstat.plugin import Array
 from bosonstat_plugins.validation.cells import SPARSE
-from bosonstat_plugins.validation.model import quantile
+from bosonstat_plugins.validation.values import aligned, as_rows, summed
+from bosonstat_plugins.validation.wording import p_text, quantile
 
 if TYPE_CHECKING:
     from bosonstat_plugins.validation.verdict import Validation
@@ -19,8 +20,6 @@ _MOST_PIXELS = 10**6
 
 def plot_validation(result: "Validation", ax: Axes | None) -> Axes:
     """One model against the data."""
-    from bosonstat_plugins.validation.verdict import p_text
-
     ax = _axes(ax)
     support = result.support[_shown(result)]
     flat = support.ndim == 2 and support.shape[1] == 2 and support.dtype != object
@@ -35,7 +34,7 @@ def plot_validation(result: "Validation", ax: Axes | None) -> Axes:
 def plot_models(results: "dict[str, Validation]", ax: Axes | None) -> Axes:
     """The data with its intervals, a line for each model, and their residuals in a strip beneath."""
     ax = _axes(ax)
-    strip = make_axes_locatable(ax).append_axes("bottom", "35%", pad=0.1, sharex=ax)
+    strip = _strip_below(ax)
     first = next(iter(results.values()))
     z, shown = quantile(first.confidence), np.flatnonzero(_shown(first))
     x, name = _abscissa(first, shown)
@@ -74,6 +73,15 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
+def _strip_below(ax: Axes) -> Axes:
+    """New axes in the lower part of the space that `ax` had."""
+    if (place := ax.get_subplotspec()) is None:
+        return make_axes_locatable(ax).append_axes("bottom", "35%", pad=0.1, sharex=ax)
+    grid = place.subgridspec(2, 1, height_ratios=[3, 1], hspace=0.05)
+    ax.set_subplotspec(grid[0])
+    return ax.figure.add_subplot(grid[1], sharex=ax)
+
+
 def _shown(result: "Validation") -> Array:
     """The values that were seen or should have been, and for a small count all that lie between them."""
     shown = (result.observed > 0) | (result.shots * result.probabilities > 0.5)
@@ -90,8 +98,6 @@ def _columns(result: "Validation") -> tuple[Array, Array, Array]:
 
 
 def _at(result: "Validation", support: Array, column: Array) -> Array:
-    from bosonstat_plugins.validation.values import aligned, as_rows, summed
-
     union, (own, asked) = aligned([as_rows(result.support), as_rows(support)])
     return summed(own, column, len(union))[asked]
 

@@ -1,6 +1,5 @@
 """The test of one model against data."""
 
-import textwrap
 from typing import TYPE_CHECKING, Any, Unpack
 
 import attrs
@@ -10,10 +9,13 @@ import scipy
 import bosonstat as bs
 from bosonstat.plugin import Array, Result
 from bosonstat_plugins.validation.cells import SPARSE, Layout, cells_of
-from bosonstat_plugins.validation.data import Data, Rules
-from bosonstat_plugins.validation.model import NEGLIGIBLE, Effort, Prediction, models_of
+from bosonstat_plugins.validation.data import Data
+from bosonstat_plugins.validation.effort import Effort
+from bosonstat_plugins.validation.model import NEGLIGIBLE, Prediction, models_of
 from bosonstat_plugins.validation.noise import Noise
+from bosonstat_plugins.validation.rules import Breach
 from bosonstat_plugins.validation.values import label, summed
+from bosonstat_plugins.validation.wording import p_text, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +36,7 @@ class Validation(Result):
         forbidden: the shots that the model cannot give. If there are any, `p_value` is 0.
         support: every value that was seen or predicted; or, if there are `edges`, the bins' numbers.
         observed, probabilities, stderr: for each of them, its shots, its probability, and our error on that.
-        cells: for each of them, the cell that it was pooled in.
+        cells: for each of them, the cell that it was pooled in. `residuals` has an entry for each cell.
         notes: what else the verdict says.
 
     >>> result = bs.validate(bs.Experiment(bs.Fock([1, 1]), bs.Loss(0.5)), bs.Total(), counts=[30, 50, 20])
@@ -159,11 +161,15 @@ def validate(
     experiment = effort.selected(experiment)
     data = Data([experiment], statistic, samples, counts, edges)
     (model,) = models_of([experiment], data, effort)
-    return judge(data, data.rules[0], model.predict(), effort)
+    return judge(data, experiment, model.predict(), effort)
 
 
 def judge(
-    data: Data, rules: Rules, prediction: Prediction, effort: Effort, test: tuple[float, int, float] | None = None
+    data: Data,
+    experiment: bs.Experiment,
+    prediction: Prediction,
+    effort: Effort,
+    test: tuple[float, int, float] | None = None,
 ) -> Validation:
     """The verdict on a prediction. A fit supplies its own `test`: χ², the degrees of freedom and the p-value."""
     layout, shots = Layout.of(data, [prediction]), data.shots
@@ -174,24 +180,17 @@ def judge(
     noise = Noise(pooled, shots)
     chi2, dof, p_value = test or noise.test(excess / np.sqrt(shots * pooled.mean), np.zeros((len(excess), 0)))
     notes = []
-
-    forbidden = max(rules.broken, on_values := int(layout.observed[banned].sum()))
-    rare = shots * model.mean < _RARE_SHARE
-    if forbidden:
-        p_value = 0.0
-        seen = [label(row) for row in layout.rows[banned & (layout.observed > 0)][:4]]
-        where = f"the {'value' if data.bins is None else 'bin'} {', '.join(seen[:3])}{', ...' * (len(seen) > 3)}"
-        causes = [rules.first] * bool(rules.broken) + [f"{where} has a probability below {NEGLIGIBLE:g}"] * bool(
-            on_values
-        )
-        notes.append(f"Forbidden shots: {forbidden:,}. They stay in the data: {'; '.join(causes)}.")
-    elif not prediction.draws and (strays := int(layout.observed[rare].sum())):
-        share = max(1 - model.mean[~rare].sum(), NEGLIGIBLE)
-        if (chance := float(scipy.special.pdtrc(strays - 1, shots * share))) / _RARE_SHARE < p_value:
-            p_value = chance / _RARE_SHARE
-            notes.append(
-                f"Values that together expect {shots * share:.2g} shots have {strays:,}, which sets the p-value."
-            )
+    breaches = data.witness.breaches(experiment) + _on_forbidden_values(
+        data, layout.rows[banned], layout.observed[banned]
+    )
+    if forbidden := max((count for count, _ in breaches), default=0):
+        p_value, causes = 0.0, "; ".join(cause for _, cause in breaches)
+        notes.append(f"Forbidden shots: {forbidden:,}, which stay in the data. For example, {causes}.")
+    elif not prediction.draws and (strays := int(layout.observed[rare := shots * model.mean < _RARE_SHARE].sum())):
+        expected = shots * max(1 - model.mean[~rare].sum(), NEGLIGIBLE)
+        if (chance := float(scipy.special.pdtrc(strays - 1, expected)) / _RARE_SHARE) < p_value:
+            p_value = chance
+            notes.append(f"Values that together expect {expected:.2g} shots have {strays:,}. That sets the p-value.")
     if data.discarded:
         notes.append(f"{data.discarded:,} more shots fail the post-selection.")
     if data.bins is not None and data.bins.places is not None:
@@ -232,14 +231,11 @@ def judge(
     )
 
 
-def p_text(p_value: float) -> str:
-    """A p-value for people. One that has underflowed is not shown as zero."""
-    return f"p = {p_value:.2g}" if p_value > 1e-300 else "p < 1e-300"
-
-
-def wrapped(notes: tuple[str, ...]) -> list[str]:
-    """Notes as indented lines."""
-    return [textwrap.fill(note, 110, initial_indent="  ", subsequent_indent="    ") for note in notes]
+def _on_forbidden_values(data: Data, rows: Array, observed: Array) -> list[Breach]:
+    if not observed.any():
+        return []
+    where = f"the {'value' if data.bins is None else 'bin'} {label(rows[observed.argmax()])}"
+    return [(int(observed.sum()), f"{where} has {observed.max():,} of them, and a probability below {NEGLIGIBLE:g}")]
 
 
 def _shot_noise_distance(probabilities: Array, shots: int) -> float:
