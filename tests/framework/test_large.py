@@ -73,7 +73,7 @@ def test_one_pattern_over_every_mode():
 
 def test_digits_serve_gaussian_light():
     means = np.linspace(0.2, 1, 30)
-    order, digits = bs.Lexicographic(30, 30), [0] * 26 + [1, 0, 2, 1]
+    order, digits = bs.Lexicographic(60, 30), [0] * 26 + [1, 0, 2, 1]
     ratio, truth, prefix = means / (1 + means), 0, 1
     for digit, q in zip(digits[::-1], ratio[::-1], strict=True):
         truth, prefix = truth + prefix * (1 - q**digit), prefix * (1 - q) * q**digit

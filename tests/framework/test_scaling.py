@@ -23,7 +23,7 @@ import numpy as np, bosonstat as bs
 e = bs.Experiment(bs.Fock([1] * 30), bs.haar_unitary(30, rng=0), bs.Loss(0.9))
 f = bs.Linear([(j * 7919) % 101 - 40 for j in range(30)])
 light = bs.Experiment(bs.Squeezed([0.5] * 12), bs.haar_unitary(12, rng=0), bs.Loss(0.6))
-def drawn(error=0.002, rng=5, **options):
+def drawn(error=0.0006, rng=5, **options):
     return bs.cdf(e, f, [200, 300], error=error, rng=rng, **options)
 def exact(**options):
     return bs.distribution(light, bs.ModeGroups([range(4), range(4, 8), range(8, 12)]), **options)
@@ -31,7 +31,7 @@ def exact(**options):
 NAMES = {}
 exec(SETUP, NAMES)  # The same text sets up the processes that are killed.
 drawn, exact = NAMES["drawn"], NAMES["exact"]
-LONG = 0.0005
+LONG = 0.00025
 
 
 def assert_same(answer, reference):

@@ -38,6 +38,12 @@ class Statistic(ABC):
         return None
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """What tables and plots call each component."""
+        name = type(self).__name__
+        return (name,) if self.components is None else tuple(f"{name}[{k}]" for k in range(self.components))
+
+    @property
     def linear(self) -> bool:
         """Whether the value is the `forms` themselves."""
         return False
@@ -121,6 +127,10 @@ class Joint(Statistic):
     @property
     def components(self) -> int:
         return sum(part.components or 1 for part in self.parts)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for part in self.parts for name in part.names)
 
     @property
     def linear(self) -> bool:

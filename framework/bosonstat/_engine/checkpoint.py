@@ -23,7 +23,9 @@ _SAVE_EVERY = 1.0
 
 
 @attrs.frozen(eq=False)
-class _Stage:
+class Stage:
+    """`layout` is the number of tasks, and then the draws of each stratum or the number of exact parts."""
+
     method: str
     layout: list[int]
     done: int = 0
@@ -38,7 +40,7 @@ class Journal:
 
     def __init__(self, settings: Settings, problem: Any) -> None:
         self._path = settings.checkpoint
-        self._stages: list[_Stage] = []
+        self._stages: list[Stage] = []
         self.seed: int | None = None
         self._due, self._changed = math.inf, self._path is not None
         if self._path is None:
@@ -50,17 +52,18 @@ class Journal:
             self._load(settings.seed)
             self._changed = False
 
-    def open(self, stage: int, method: str, layout: list[int]) -> tuple[int, list[Any]]:
-        """The number of a stage's tasks that are done, and their results."""
+    def open(self, stage: int, method: str, layout: list[int], *, resizable: bool) -> Stage:
+        """The stage as far as it has come. A stored one that is `resizable` keeps the sizes it began with."""
         if self._path is None:
-            return 0, []
+            return Stage(method, layout)
         if stage == len(self._stages):
-            self._stages.append(_Stage(method, layout))
+            self._stages.append(Stage(method, layout))
         known = self._stages[stage]
-        if (known.method, known.layout) != (method, layout):
+        fits = len(known.layout) == len(layout) if resizable else known.layout[1:] == layout[1:]
+        if known.method != method or not fits:
             self._changed = False
-            raise self._refusal("its work was cut up differently, as by other plugins or another max_time")
-        return known.done, known.results
+            raise self._refusal(f"it was begun by another route ({known.method}), as when other plugins are installed")
+        return known
 
     def record(self, stage: int, done: int, results: list[Any]) -> None:
         """Notes a finished task, in one assignment so that an interrupt cannot split it, and saves if due."""
@@ -97,8 +100,7 @@ class Journal:
                     raise ValueError
                 key, self.seed = body["problem"], int(body["seed"], 16)
                 self._stages = [
-                    _Stage(s["method"], s["layout"], s["done"], list(map(_unpack, s["results"])))
-                    for s in body["stages"]
+                    Stage(s["method"], s["layout"], s["done"], list(map(_unpack, s["results"]))) for s in body["stages"]
                 ]
         except OSError as error:
             raise self._refusal(f"it cannot be read ({error.strerror})") from error

@@ -55,7 +55,7 @@ def moments(experiment: Experiment, statistic: Statistic, **options: Unpack[Opti
         counts = problem.function.moments(np.eye(problem.function.modes))
         if counts is not None and (mean := statistic.mean_from(*counts)) is not None:
             later = functools.partial(_sampled, experiment, statistic, problem, settings)
-            return Moments(mean=mean, mean_error=0.0, spread=later, **closed)  # type: ignore[arg-type]
+            return Moments(mean=mean, mean_error=0.0, spread=later, names=statistic.names, **closed)  # type: ignore[arg-type]
     return _sampled(experiment, statistic, problem, settings)
 
 
@@ -109,7 +109,7 @@ def _result(
     square = np.outer(unit, unit)
     scaled = [_plain(a) for a in (parts[0] * unit + centre, parts[1] * square, parts[2] * unit, parts[3] * square)]
     mean, covariance, mean_error, error = (a.item() if statistic.components is None else a for a in scaled)
-    return Moments(mean=mean, mean_error=mean_error, spread=(covariance, error), **fields)
+    return Moments(mean=mean, mean_error=mean_error, spread=(covariance, error), names=statistic.names, **fields)
 
 
 def _plain(array: Array) -> Array:

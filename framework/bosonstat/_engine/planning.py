@@ -20,6 +20,7 @@ LONGEST_RUN = 6 * 3600
 _CHEAP = 0.5
 _PREFER_EXACT = 3
 _RIGOUR_COST = 5
+_FEWEST = 30
 
 
 def choose(problem: Problem, settings: Settings) -> ExactPlan | DrawPlan:
@@ -27,6 +28,8 @@ def choose(problem: Problem, settings: Settings) -> ExactPlan | DrawPlan:
     plans, reasons = _bids(problem, settings)
     exact = [p for p in plans if isinstance(p, ExactPlan) and p.truncation <= EXACT_TOLERANCE]
     drawn = [p for p in plans if isinstance(p, DrawPlan)]
+    # A resumed run must pick the same plan, whatever time it is given.
+    limit = math.inf if settings.max_time is None or settings.checkpoint else settings.max_time
     if settings.method == "exact":
         if plans and not exact:
             reasons.insert(0, "there is no exact route; without method='exact' it can be estimated")
@@ -35,14 +38,15 @@ def choose(problem: Problem, settings: Settings) -> ExactPlan | DrawPlan:
         if plans and not drawn:
             reasons.insert(0, "it has an exact route only; leave out method='monte-carlo'")
         plans = list(drawn)
-    elif exact and (best := min(exact, key=lambda p: p.cost)).cost <= min(_CHEAP, settings.max_time or _CHEAP):
+    elif exact and (best := min(exact, key=lambda p: p.cost)).cost <= min(_CHEAP, limit):
         return best
     if not plans:
         raise _refusal(problem, reasons)
 
     def rank(plan: ExactPlan | DrawPlan) -> tuple[bool, float]:
-        unfinished = isinstance(plan, ExactPlan) and plan.cost > (settings.max_time or math.inf)
-        return unfinished, seconds(plan, settings) / (_PREFER_EXACT if plan in exact else 1)
+        if isinstance(plan, ExactPlan):
+            return plan.cost > limit, plan.cost / (_PREFER_EXACT if plan in exact else 1)
+        return (settings.draws or math.inf) < _FEWEST * plan.vectors, _seconds_to_aim(plan, settings)
 
     plan = min(plans, key=rank)
     first_result = plan.cost if isinstance(plan, ExactPlan) else 32 * float(plan.costs.sum())
@@ -58,7 +62,11 @@ def seconds(plan: ExactPlan | DrawPlan, settings: Settings) -> float:
     if isinstance(plan, ExactPlan):
         return plan.cost
     if settings.draws is not None:
-        return float(plan.costs.mean()) * max(settings.draws / plan.vectors, 2 * len(plan.costs)) * (1 + plan.variance)
+        return float(plan.costs.mean()) * max(settings.draws / plan.vectors, 2 * len(plan.costs))
+    return _seconds_to_aim(plan, settings)
+
+
+def _seconds_to_aim(plan: DrawPlan, settings: Settings) -> float:
     quantile = NormalDist().inv_cdf((1 + settings.confidence) / 2)
     return plan.expected_cost((quantile / settings.aim) ** 2 * (_RIGOUR_COST if settings.rigorous else 1))
 

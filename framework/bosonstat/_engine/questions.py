@@ -27,7 +27,7 @@ def probability(experiment: Experiment, statistic: Statistic, value: Any, **opti
     """
     points, shape = points_of(as_statistic(statistic), value, "value")
     boxes = [box_at(point, "value") for point in points]
-    return _of_boxes(experiment, statistic, boxes, shape, options)
+    return _of_boxes(experiment, statistic, boxes, shape, options, headings("probability", statistic, points))
 
 
 def cdf(experiment: Experiment, statistic: Statistic, x: Any, **options: Unpack[Options]) -> Estimate:
@@ -42,7 +42,7 @@ def cdf(experiment: Experiment, statistic: Statistic, x: Any, **options: Unpack[
     """
     points, shape = points_of(as_statistic(statistic), x, "x")
     boxes = [tuple(_up_to(threshold, "x") for threshold in point) for point in points]
-    return _of_boxes(experiment, statistic, boxes, shape, options)
+    return _of_boxes(experiment, statistic, boxes, shape, options, headings("cdf", statistic, points))
 
 
 def bin_probabilities(experiment: Experiment, statistic: Statistic, edges: Any, **options: Unpack[Options]) -> Estimate:
@@ -53,7 +53,7 @@ def bin_probabilities(experiment: Experiment, statistic: Statistic, edges: Any, 
     array([0.125, 0.75 , 0.125])
     """
     boxes = bins_of(statistic, edges)
-    return _of_boxes(experiment, statistic, boxes, (len(boxes),), options)
+    return _of_boxes(experiment, statistic, boxes, (len(boxes),), options, bin_headings(statistic, edges))
 
 
 def distribution(experiment: Experiment, statistic: Statistic, **options: Unpack[Options]) -> Distribution:
@@ -68,6 +68,7 @@ def distribution(experiment: Experiment, statistic: Statistic, **options: Unpack
     assert support is not None
     return Distribution(
         support=support[:, 0] if statistic.components is None else support,
+        names=statistic.names,
         **numbers_of(answer.value, answer.stderr, answer.half, answer.value.shape),
         **fields,
     )
@@ -84,7 +85,8 @@ def characteristic(experiment: Experiment, statistic: Statistic, theta: Any, **o
     solution, fields = _ask(experiment, statistic, waves, options)
     answer = solution.answer
     value, half = (np.ascontiguousarray(a.reshape(2, -1).T).view(complex) for a in (answer.value, answer.half))
-    return Estimate(**numbers_of(value, np.hypot(*answer.stderr.reshape(2, -1)), half, shape), **fields)
+    numbers = numbers_of(value, np.hypot(*answer.stderr.reshape(2, -1)), half, shape)
+    return Estimate(**numbers, **fields, **headings("characteristic", statistic, points))
 
 
 def bins_of(statistic: Statistic, edges: Any) -> list[Box]:
@@ -109,6 +111,16 @@ def numbers_of(value: Array, stderr: Array, half: Array, shape: tuple[int, ...])
     return {name: a.reshape(shape) if shape else a.item() for name, a in fields.items()}
 
 
+def headings(question: str, statistic: Statistic, points: Sequence[Sequence[Any]]) -> dict[str, Any]:
+    """The fields of an `Estimate` that say what was asked."""
+    return {"question": question, "points": np.array(points, dtype=object), "names": statistic.names}
+
+
+def bin_headings(statistic: Statistic, edges: Any) -> dict[str, Any]:
+    """As `headings`, for bins."""
+    return headings("bin_probabilities", statistic, points_of(statistic, edges, "edges")[0])
+
+
 def _up_to(threshold: Any, name: str) -> Interval:
     if isinstance(threshold, float | np.floating) and np.isinf(threshold):
         return Interval() if threshold > 0 else Interval(1, 0)
@@ -116,11 +128,16 @@ def _up_to(threshold: Any, name: str) -> Interval:
 
 
 def _of_boxes(
-    experiment: Experiment, statistic: Statistic, boxes: Sequence[Box], shape: tuple[int, ...], options: Options
+    experiment: Experiment,
+    statistic: Statistic,
+    boxes: Sequence[Box],
+    shape: tuple[int, ...],
+    options: Options,
+    asked: dict[str, Any],
 ) -> Estimate:
     solution, fields = _ask(experiment, statistic, Boxes(tuple(boxes)), options)
     answer = solution.answer
-    return Estimate(**numbers_of(answer.value, answer.stderr, answer.half, shape), **fields)
+    return Estimate(**numbers_of(answer.value, answer.stderr, answer.half, shape), **fields, **asked)
 
 
 def _ask(

@@ -11,7 +11,7 @@ import numpy as np
 
 from bosonstat._core.numbers import Array
 from bosonstat._core.sampler import DrawPlan, ExactPlan, Plan
-from bosonstat._engine.checkpoint import Journal
+from bosonstat._engine.checkpoint import Journal, Stage
 from bosonstat._engine.execution import Task, Workers
 from bosonstat._engine.options import Settings
 from bosonstat._engine.tally import Tally
@@ -45,43 +45,48 @@ class Runner(contextlib.ExitStack):
 
     def draw(self, plan: DrawPlan, counts: Array, *, essential: bool = False) -> Tally:
         """A new stage of `counts` draws. If `essential`, two of each stratum come even after the deadline."""
-        tasks = task_count(float(counts @ plan.costs), int(counts.max()))
-        stage = self._stage
+        if self.stopped and not essential:
+            return Tally.empty(len(counts))
+        layout = [task_count(float(counts @ plan.costs), int(counts.max())), *counts.tolist()]
+        number = self._stage
+        stage = self._journal.open(number, plan.method, layout, resizable=True)
+        tasks, counts = stage.layout[0], np.array(stage.layout[1:])
 
         def task(index: int) -> Task:
-            return DrawTask(share(counts, index, tasks), (self.seed, stage, index), self.conditional)
+            return DrawTask(share(counts, index, tasks), (self.seed, number, index), self.conditional)
 
         def enough(results: list[Tally]) -> bool:
             return not essential or (bool(results) and results[0].usable)
 
-        results = self._run(plan, [tasks, *counts.tolist()], task, enough, merge=True)
+        results = self._run(plan, stage, task, enough, merge=True)
         tally = results[0] if results else Tally.empty(len(counts))
         self.draws += int(tally.counts.sum()) * plan.vectors
         return tally
 
     def compute(self, plan: ExactPlan) -> Array | None:
         """The columns of an exact plan, or `None` if time ran out."""
-        tasks = task_count(plan.cost, plan.parts)
+        if self.stopped:
+            return None
+        layout = [task_count(plan.cost, plan.parts), plan.parts]
+        stage = self._journal.open(self._stage, plan.method, layout, resizable=False)
+        tasks = stage.layout[0]
 
         def task(index: int) -> Task:
             return ExactTask(range(index * plan.parts // tasks, (index + 1) * plan.parts // tasks))
 
-        results = self._run(plan, [tasks, plan.parts], task, lambda _: True, merge=not plan.stacked)
+        results = self._run(plan, stage, task, lambda _: True, merge=not plan.stacked)
         return None if self.stopped else plan.finish(np.concatenate(results))
 
     def _run(
         self,
         plan: Plan,
-        layout: list[int],
+        stage: Stage,
         task: Callable[[int], Task],
         enough: Callable[[list[Any]], bool],
         merge: bool,
     ) -> list[Any]:
-        tasks, stage = layout[0], self._stage
+        tasks, done, results, number = stage.layout[0], stage.done, stage.results, self._stage
         self._stage += 1
-        if self.stopped and enough([]):
-            return []
-        done, results = self._journal.open(stage, plan.method, layout)
         with _progress(self.settings.progress, plan.method, done, tasks) as advance:
             while done < tasks:
                 # Until there is enough for an answer, the deadline does not apply.
@@ -93,7 +98,7 @@ class Runner(contextlib.ExitStack):
                         for result in stream:
                             results = [results[0] + result] if merge and results else [*results, result]
                             done += 1
-                            self._journal.record(stage, done, results)
+                            self._journal.record(number, done, results)
                             advance()
                 except TimeoutError:
                     if time.monotonic() < self.deadline - 0.1:

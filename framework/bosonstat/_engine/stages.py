@@ -29,6 +29,7 @@ class DrawnRun:
         self.plan, self._runner, self._settings = plan, runner, settings
         self._conditional, self._tail = conditional, tail
         self._delta = 1 - settings.confidence
+        self._attempts = 0
         self.tally: Tally
 
     def answer(self) -> Answer:
@@ -44,6 +45,9 @@ class DrawnRun:
                 if self._by_median:
                     return self._median(pilot)
                 summary = self._main(pilot) or summary
+                if self._slack_in_the_way(summary) and (finer := self.plan.refine()) is not None:
+                    self.plan = finer
+                    return self.answer()
         if self._conditional and summary.mean[-1] <= 0 and not self._runner.stopped:
             raise self._no_condition(summary)
         return summary.answer()
@@ -100,6 +104,14 @@ class DrawnRun:
             return bool(summary.slack[-1] > _SLACK_SHARE * summary.mean[-1] > 0)
         return bool(summary.bias().max() > _SLACK_SHARE * summary.budget(self._settings.aim))
 
+    def _slack_in_the_way(self, summary: Summary) -> bool:
+        """Whether a main run fell short for slack that its pilot had missed."""
+        settings = self._settings
+        if not self.plan.refinable or settings.draws is not None or self._runner.stopped:
+            return False
+        short = summary.answer().half.max(initial=0) > settings.aim
+        return bool(short and summary.bias().max(initial=0) > 2 * _SLACK_SHARE * summary.budget(settings.aim))
+
     def _stuck(self, summary: Summary) -> bool:
         """Whether truncation alone exceeds the error, so that no number of draws would help."""
         if self._settings.draws is not None:
@@ -130,7 +142,8 @@ class DrawnRun:
         summary = None
         for attempt in range(_MOST_ROUNDS):
             # A theorem cannot reuse draws that it has looked at: each attempt is fresh, with its share of δ.
-            delta = self._delta * 0.9 * 0.1**attempt if settings.rigorous else self._delta
+            delta = self._delta * 0.9 * 0.1**self._attempts if settings.rigorous else self._delta
+            self._attempts += 1
             if main is not None and settings.rigorous:
                 pilot, main = pilot + main, None
             known = pilot if main is None else pilot + main
@@ -142,7 +155,7 @@ class DrawnRun:
             if not main.usable or (self._runner.stopped and main.counts.sum() < self.tally.counts.sum()):
                 break
             self.tally, summary = main, self._summary(main, pilot, delta)
-            if settings.draws is not None or self._runner.stopped:
+            if settings.draws is not None or self._runner.stopped or self._slack_in_the_way(summary):
                 break
             hopeless = summary.bias().max(initial=0) > 0.9 * summary.budget(settings.aim)
             if summary.answer().half.max(initial=0) <= settings.aim or (hopeless and attempt):

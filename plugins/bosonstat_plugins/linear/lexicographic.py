@@ -21,6 +21,7 @@ class Lexicographic(Linear):
     """
 
     photons: int
+    names = ("lexicographic value",)
 
     def __init__(self, photons: int, modes: int) -> None:
         n, m = int(as_counts(photons, "photons", ndim=0)), int(as_counts(modes, "modes", ndim=0))

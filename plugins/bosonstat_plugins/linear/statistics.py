@@ -1,7 +1,7 @@
 """One weighted sum, the total, and the counts in groups of modes."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -35,6 +35,7 @@ class Linear(bs.LinearStatistic):
     """
 
     weights: tuple[Exact, ...] = attrs.field(converter=_weights)
+    names: ClassVar[tuple[str, ...]] = ("weighted sum",)
 
     def forms(self, modes: int) -> list[tuple[Exact, ...]]:
         if len(self.weights) != modes:
@@ -54,6 +55,8 @@ class Total(bs.LinearStatistic):
     >>> bs.Total()([1, 0, 2])
     3
     """
+
+    names = ("total count",)
 
     def forms(self, modes: int) -> list[list[int]]:
         return [[1] * modes]
@@ -93,6 +96,10 @@ class ModeGroups(bs.LinearStatistic):
     @property
     def components(self) -> int:
         return len(self.groups)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"count in group {g}" for g in range(len(self.groups)))
 
     def _check(self, modes: int) -> None:
         for g, group in enumerate(self.groups):

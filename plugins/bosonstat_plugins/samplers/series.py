@@ -1,5 +1,6 @@
 """Grid plans that take the probabilities straight from the Taylor coefficients of `G`."""
 
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +17,9 @@ class TablePlan(Plan):
     method = "grid"
     lattice: Lattice
 
+    @abstractmethod
     def coordinates(self) -> Array:
         """The points, in shape (points, axes)."""
-        raise NotImplementedError
 
     @cached_property
     def payoff(self) -> Payoff:
