@@ -13,6 +13,7 @@ from bosonstat_plugins.vibronic.molecule import Molecule, as_molecule, boltzmann
 
 _RUN_OPTIONS = ("workers", "executor", "checkpoint", "progress", "max_time")
 _MOST_TIMES = 1 << 21
+_WIDTHS = 1e-9, 1e9
 # An allowance for rounding in each value of the characteristic function, per mode.
 _ROUNDING = 1e-14
 
@@ -104,6 +105,7 @@ def vibronic_spectrum(
     grid = as_array(energies, "energies", ndim=(0, 1))
     if (width := float(as_array(hwhm, "hwhm", ndim=0))) <= 0:
         raise bs.InputError(f"hwhm must be positive, but is {width:g}; franck_condon gives lines without width")
+    in_range(width, "hwhm", *_WIDTHS)
     if not isinstance(lineshape, str) or (shape := LINES.get(lineshape.lower())) is None:
         raise bs.InputError(f"lineshape must be {' or '.join(map(repr, LINES))}, but is {lineshape!r}")
     for name in options.keys() - _RUN_OPTIONS:
