@@ -90,7 +90,7 @@ class Composed(CharacteristicFunction):
     def modes(self) -> int:
         return self.experiment.modes
 
-    @property
+    @cached_property
     def photons(self) -> tuple[int, int | None]:
         least, most = self.source.photons
         lossless = all(step.lossless for step in self.experiment.steps)

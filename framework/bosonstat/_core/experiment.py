@@ -36,7 +36,7 @@ class Experiment:
             chain = list(source.steps)
             for step in _as_steps(steps, first=len(chain)):
                 chain.insert(_place(step, chain), step)
-            source, conditions = source.source, source.given + conditions
+            conditions, source = source.given + conditions, source.source
         elif isinstance(source, Source):
             chain = _as_steps(steps, first=0)
         else:

@@ -47,7 +47,9 @@ class Payoff:
         table = np.stack([code[self._order] for code in codes[:asked]], axis=1)
         self._starts = np.flatnonzero(np.r_[len(table) > 0, (table[1:] != table[:-1]).any(axis=1)])
         self._codes = table[self._starts]
-        self._spans = self._matrix = self.support = None
+        self._spans: Array | None = None
+        self._matrix: Array | None = None
+        self.support: Array | None = None
         if isinstance(targets, Boxes):
             self._set_boxes(boxes, asked)
             return

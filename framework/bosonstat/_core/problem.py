@@ -100,6 +100,7 @@ class Problem:
 
     def _set_forms(self) -> None:
         self.forms = [Form.of(row, self.photons) for _, rows in self._leaves for row in rows]
+        self._boxes: tuple[Targets | None, list[Box]] = (None, [])
 
     def _hand_over_total(self) -> None:
         """Lets the function take on a condition that fixes the total count, if it can do better."""
@@ -136,8 +137,10 @@ class Problem:
         """For `Boxes` of a linear statistic, each column as closed intervals on every form's `weights·s`."""
         if not isinstance(self.targets, Boxes):
             return []
-        columns = [self.on_lattice(box + self.condition) for box in self.targets.boxes]
-        return [*columns, self.lattice_condition()] if self.conditional else columns
+        if self._boxes[0] is not self.targets:
+            columns = [self.on_lattice(box + self.condition) for box in self.targets.boxes]
+            self._boxes = (self.targets, [*columns, self.lattice_condition()] if self.conditional else columns)
+        return list(self._boxes[1])
 
     def on_lattice(self, box: Box) -> Box:
         """A box on a linear statistic, as one on the forms' `weights·s`. Ends past the window are `None`."""

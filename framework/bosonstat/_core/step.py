@@ -143,7 +143,7 @@ class Interferometer(Transfer):
 
     @property
     def mixes(self) -> bool:
-        return np.count_nonzero(self.amplitudes) > np.count_nonzero(self.amplitudes.diagonal())
+        return bool(np.count_nonzero(self.amplitudes) > np.count_nonzero(self.amplitudes.diagonal()))
 
 
 def _without_rounding(T: Array) -> tuple[Array, bool]:

@@ -55,7 +55,7 @@ def _upper(
     log_moment: Callable[[Array], float],
     tolerance: float,
 ) -> tuple[int, float]:
-    largest, unit = max(weights), max(abs(weight) for weight in weights)
+    largest, unit = max(weights), max(map(abs, weights))
     count = photons[1] if largest > 0 else photons[0]
     sure = None if count is None else largest * count
     if sure is not None and (tolerance == 0 or unit == 0):

@@ -124,7 +124,7 @@ def angles(theta: Exact, values: Sequence[Exact] | Array) -> Array:
     array([3.231832])
     """
     items = values.tolist() if isinstance(values, np.ndarray) else values
-    largest = max(map(abs, items), default=0)
+    largest = max(max(items, default=0), -min(items, default=0))
     reach = abs(theta) * largest
     if reach < _FLOAT_ANGLE and largest < 2**900 and abs(theta) < 2**900:
         return float(theta) * np.array(items, dtype=float)

@@ -123,14 +123,16 @@ def _digest(body: Any) -> str:
 
 def _pack(result: Tally | Array) -> dict[str, Any]:
     if isinstance(result, Tally):
-        labels = result.labels and [
-            [[hex(exact(v).numerator), hex(exact(v).denominator)] for v in label] for label in result.labels
-        ]
+        labels = None if result.labels is None else [list(map(_ratio, label)) for label in result.labels]
         sums = _pack(result.sums)
         return {"counts": result.counts.tolist(), "sums": sums, "largest": result.largest, "labels": labels}
     dtype = "<c16" if result.dtype.kind == "c" else "<f8"
     data = base64.b64encode(result.astype(dtype).tobytes()).decode()
     return {"dtype": dtype, "shape": list(result.shape), "data": data}
+
+
+def _ratio(value: Any) -> list[str]:
+    return [hex(exact(value).numerator), hex(exact(value).denominator)]
 
 
 def _unpack(packed: dict[str, Any]) -> Any:

@@ -84,11 +84,12 @@ def _standardised(problem: Problem, statistic: Statistic) -> Powers:
     outcomes = rng.multinomial(totals, means / means.sum())
     for step in problem.experiment.steps:
         outcomes = step.read(outcomes) if isinstance(step, Detector) else outcomes
-    centres, units = [], []
+    centres: list[Exact] = []
+    units: list[Exact] = []
     for column in statistic.evaluate(outcomes).reshape(_PROBES, -1).T:
         values = sorted(map(exact, column))
         centres.append(values[_PROBES // 2])
-        units.append(exact(Fraction(values[-1] - values[0]) / 2) or abs(values[0]) or 1)
+        units.append(exact(Fraction(values[-1] - values[0]) / 2) or max(values[0], -values[0]) or 1)
     return Powers(tuple(centres), tuple(units))
 
 
@@ -100,7 +101,7 @@ def _result(
     fields: dict[str, Any],
 ) -> Moments:
     """From the mean, covariance and their errors for `(f − centres) / units`, those for `f`."""
-    if max(map(abs, (*units, *centres))) < 2**400:
+    if all(-(2**400) < v < 2**400 for v in (*units, *centres)):
         unit, centre = np.array(units, dtype=float), np.array(centres, dtype=float)
     else:
         unit, centre = np.array(units, dtype=object), np.array(centres, dtype=object)

@@ -101,7 +101,7 @@ def bins_of(statistic: Statistic, edges: Any) -> list[Box]:
         if lower.high is None or upper.empty or lower.empty or (not upper.free and upper.high <= lower.high):
             before, after = ("infinite" if e.free or e.empty else show(e.high) for e in (lower, upper))
             raise InputError(f"edges must increase, but edge {j} ({after}) follows {before}: out of order")
-    return [(highs[0],)] + [(Interval(a.high, b.high, open=True),) for a, b in pairwise(highs)]
+    return [(highs[0],), *((Interval(a.high, b.high, open=True),) for a, b in pairwise(highs))]
 
 
 def numbers_of(value: Array, stderr: Array, half: Array, shape: tuple[int, ...]) -> dict[str, Any]:

@@ -77,9 +77,9 @@ def multiply_out(
     outer, terms = len(rows) > 0, len(initial)
     groups = len(rows) if outer else len(slopes)
     out = np.empty((size, terms))
-    space = np.zeros(WIDTH * (2 * terms + 6 * groups + photons + 3))
-    start = (-np.int64(space.ctypes.data) % 64) // 8  # No row may straddle two cache lines.
-    space = space[start : start + len(space) - WIDTH].reshape(-1, WIDTH)
+    buffer = np.zeros(WIDTH * (2 * terms + 6 * groups + photons + 3))
+    start = (-np.int64(buffer.ctypes.data) % 64) // 8  # No row may straddle two cache lines.
+    space = buffer[start : start + len(buffer) - WIDTH].reshape(-1, WIDTH)
     p, rest = space[: 2 * terms], space[2 * terms :]
     c, fields = rest[: 2 * groups], rest[2 * groups : 4 * groups]
     a, signs = rest[4 * groups : 6 * groups + 2], rest[6 * groups + 2 :]

@@ -40,7 +40,7 @@ class PhotonSource(bs.Source):
     def modes(self) -> int:
         return len(self.occupation)
 
-    @property
+    @cached_property
     def photons(self) -> tuple[int, int]:
         totals = [shared + lonely for _, shared, lonely in self.emissions]
         return min(totals) * int(self.emitters.sum()), max(totals) * int(self.emitters.sum())
@@ -140,11 +140,8 @@ class Fock(PhotonSource):
         return glynn.power_product(glynn.ratios(V.restrict(self.occupied).apply(x), x), self.emitters)
 
 
-def _fraction(value: Any, field: Any) -> float:
-    return float(in_range(value, f"ImperfectPhotons: {field.name}", 0, 1, ndim=0))
-
-
-_FRACTION = attrs.Converter(_fraction, takes_field=True)
+def _fraction(value: Any, name: str) -> float:
+    return float(in_range(value, f"ImperfectPhotons: {name}", 0, 1, ndim=0))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -161,9 +158,9 @@ class ImperfectPhotons(PhotonSource):
     0.25
     """
 
-    brightness: float = attrs.field(default=1.0, converter=_FRACTION)
-    g2: float = attrs.field(default=0.0, converter=_FRACTION)
-    indistinguishability: float = attrs.field(default=1.0, converter=_FRACTION)
+    brightness: float = attrs.field(default=1.0, converter=lambda v: _fraction(v, "brightness"))
+    g2: float = attrs.field(default=0.0, converter=lambda v: _fraction(v, "g2"))
+    indistinguishability: float = attrs.field(default=1.0, converter=lambda v: _fraction(v, "indistinguishability"))
     g2_distinguishable: bool = True
 
     def __attrs_post_init__(self) -> None:

@@ -209,5 +209,5 @@ class ProductPlan(PointPlan):
             (columns, axes), rows = self._strata[stratum], np.flatnonzero(strata == stratum)
             z = self.ones(len(rows))
             weights = weigh(axes, z, rng)
-            values[np.ix_(rows, columns)] = (weights * self.problem.draw(z, rng)[:, None]).real
+            values[rows[:, None], columns] = (weights * self.problem.draw(z, rng)[:, None]).real
         return Draws(values)

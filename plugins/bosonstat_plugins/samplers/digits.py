@@ -96,7 +96,8 @@ class _Reader:
     def _levels(self) -> list[tuple[_Terms, Expansion]]:
         """A shallow reading, which is cheap and holds the variance, and its difference from the whole one."""
         shallow = {term: rows * [[1], [0]] for term, rows in self._read(_SHALLOW, 1).items()}
-        rest = _pruned({term: self._table.get(term, 0) - shallow.get(term, 0) for term in self._table | shallow})
+        none = np.zeros((2, len(self._intervals)))
+        rest = _pruned({term: self._table.get(term, none) - shallow.get(term, none) for term in self._table | shallow})
         levels = [_Terms(table, self._places) for table in (shallow, rest) if table]
         expanded = [(terms, expansion) for terms in levels if (expansion := terms.expand(self.problem)) is not None]
         return expanded if len(expanded) == 2 else []

@@ -24,7 +24,7 @@ class Lattice:
     caps: Sequence[int | None] = ()
 
     @property
-    def axes(self) -> list[Sequence[int]]:
+    def axes(self) -> Sequence[Sequence[int]]:
         if self.groups is None:
             return [form.weights for form in self.problem.forms]
         rows = np.zeros((len(self.groups), self.problem.function.modes), int)

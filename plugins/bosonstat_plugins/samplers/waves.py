@@ -43,7 +43,8 @@ def _wave_phases(problem: Problem, waves: Waves) -> Array:
     phases = np.zeros((len(waves.thetas), problem.function.modes + 1))
     for k, form in enumerate(problem.forms[: problem.asked]):
         values = [*(form.scale * weight for weight in form.weights), form.shift]
-        if max(map(abs, values)) * max(abs(theta[k]) for theta in waves.thetas) < 2**19 > max(map(abs, values)):
+        largest = max(max(values), -min(values))
+        if largest * max(1, *(max(theta[k], -theta[k]) for theta in waves.thetas)) < 2**19:
             phases += np.outer([float(theta[k]) for theta in waves.thetas], np.array(values, dtype=float))
         else:
             phases += [angles(theta[k], values) for theta in waves.thetas]
