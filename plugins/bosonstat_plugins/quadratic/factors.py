@@ -89,7 +89,7 @@ def _saturated(basis: Array) -> Array:
 
 
 def _shortened(rows: Array) -> Array:
-    """The Lenstra–Lenstra–Lovász reduction, in integers: `d` holds the Gram determinants, and `mu[i, j]/d[j+1]` is μ."""
+    """The Lenstra–Lenstra–Lovász reduction in integers: `d` holds the Gram determinants, and `mu[i, j]/d[j+1]` is μ."""
     size = len(rows)
     mu, d = rows @ rows.T, [1] * (size + 1)
     for i in range(size):

@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 import bosonstat as bs
-from bosonstat.plugin import Array, Boxes, DrawPlan, Draws, ExactPlan, Interval, Plan, Problem, Window, entries
+from bosonstat.plugin import Boxes, DrawPlan, Interval, Plan, Problem, Window, entries
 from bosonstat_plugins.linear import Linear
-from bosonstat_plugins.quadratic.statistics import Quadratic, factors_of
+from bosonstat_plugins.quadratic.derived import Derived, Settled, bracketed, quadratic_of, restated
+from bosonstat_plugins.quadratic.factors import Factors
 
 _LINEAR_SAMPLERS = ("adaptive", "digits", "uniform")
 
@@ -21,42 +22,36 @@ class RankOne(bs.Sampler):
     """See the module."""
 
     def plans(self, problem: Problem) -> list[Plan]:
-        statistic, *others = problem.statistic.leaves()
-        if not (isinstance(statistic, Quadratic) and isinstance(problem.targets, Boxes) and problem.asked == 1):
+        if (form := quadratic_of(problem)) is None or not isinstance(problem.targets, Boxes):
             return []
-        factors = factors_of(statistic)
-        varying = [i for i, row in enumerate(factors.rows) if problem.photons is None or len(set(row)) > 1]
-        if len(varying) != 1 or not all(other.linear for other in others):
-            return []
-        i, core = varying[0], factors.core.astype(object)
-        fixed = np.array([row[0] * (problem.photons or 0) * (k != i) for k, row in enumerate(factors.rows)], object)
-        polynomial = core[i, i], 2 * (core[i] @ fixed), fixed @ core @ fixed
-        window = problem.window(factors.rows[i])
-        columns = [preimage(*polynomial, box[0].on_lattice(factors.scale, 0), window) for box in problem.targets.boxes]
-        pieces = list(dict.fromkeys(piece for column in columns for piece in column))
-        whole = Interval(window.low, window.high)
-        if not problem.conditional and all(piece == whole for piece in pieces):
-            return [_Settled(np.array([float(len(column)) for column in columns]))]
-        pieces = pieces or [whole]
-        index = {piece: k for k, piece in enumerate(pieces)}
-        sums = np.zeros((len(pieces) + problem.conditional, len(columns) + problem.conditional))
-        sums[len(pieces) :, len(columns) :] = 1
-        for k, column in enumerate(columns):
-            sums[[index[piece] for piece in column], k] = 1
-        linear = Problem(
-            problem.experiment,
-            problem.function,
-            bs.Joint(Linear(factors.rows[i]), *others),
-            Boxes(tuple((piece,) for piece in pieces)),
-            problem.condition,
-            error=problem.error / sums.sum(axis=0).max(),
-            confidence=problem.confidence,
-            draws=problem.draws,
-            rigorous=problem.rigorous,
-        )
-        if any(interval.empty for interval in linear.lattice_condition()):
-            raise bs.InputError("given: the condition has probability zero, as its statistic never takes that value")
-        return [_DrawnSums(plan, linear, sums) for plan in _linear_plans(linear)]
+        return _plans(problem, form.factors) or bracketed(problem, form, _plans)
+
+
+def _plans(problem: Problem, factors: Factors) -> list[Plan]:
+    assert isinstance(problem.targets, Boxes)
+    varying = [i for i, row in enumerate(factors.rows) if problem.photons is None or len(set(row)) > 1]
+    if len(varying) != 1:
+        return []
+    i, core = varying[0], factors.core.astype(object)
+    fixed = np.array([row[0] * (problem.photons or 0) * (k != i) for k, row in enumerate(factors.rows)], object)
+    polynomial = core[i, i], 2 * (core[i] @ fixed), fixed @ core @ fixed
+    window = problem.window(factors.rows[i])
+    columns = [preimage(*polynomial, box[0].on_lattice(factors.scale, 0), window) for box in problem.targets.boxes]
+    pieces = list(dict.fromkeys(piece for column in columns for piece in column))
+    whole = Interval(window.low, window.high)
+    if not problem.conditional and all(piece == whole for piece in pieces):
+        return [Settled(np.array([float(len(column)) for column in columns]), window.tail)]
+    pieces = pieces or [whole]
+    index = {piece: k for k, piece in enumerate(pieces)}
+    sums = np.zeros((len(pieces) + problem.conditional, len(columns) + problem.conditional))
+    sums[len(pieces) :, len(columns) :] = 1
+    for k, column in enumerate(columns):
+        sums[[index[piece] for piece in column], k] = 1
+    boxes = Boxes(tuple((piece,) for piece in pieces))
+    linear = restated(problem, Linear(factors.rows[i]), boxes, problem.error / sums.sum(axis=0).max())
+    if any(interval.empty for interval in linear.lattice_condition()):
+        raise bs.InputError("given: the condition has probability zero, as its statistic never takes that value")
+    return [Derived(f"rank one, {plan.method}", plan, linear, sums) for plan in _linear_plans(linear)]
 
 
 def _linear_plans(problem: Problem) -> list[DrawPlan]:
@@ -71,7 +66,7 @@ def _linear_plans(problem: Problem) -> list[DrawPlan]:
 
 
 def preimage(a: int, b: int, c: int, values: Interval, window: Window) -> list[Interval]:
-    """The disjoint intervals of the integers `x` in the window for which `ax² + bx + c` is among the closed `values`."""
+    """The disjoint intervals of the integers `x` in the window for which `ax² + bx + c` is in the closed `values`."""
     low, high = values.low, values.high
     if (a, b) < (0, 0):
         a, b, c, low, high = -a, -b, -c, None if high is None else -high, None if low is None else -low
@@ -94,43 +89,3 @@ def preimage(a: int, b: int, c: int, values: Interval, window: Window) -> list[I
     ends = (piece.ends(window) for piece in pieces)
     clipped = (Interval(max(start, window.low), min(stop, window.high)) for start, stop in ends)
     return [piece for piece in clipped if not piece.empty]
-
-
-class _Settled(ExactPlan):
-    """Every interval holds all the values, or none."""
-
-    method, cost = "range", 0.0
-
-    def __init__(self, values: Array) -> None:
-        self._values = values
-
-    def part(self, index: int) -> Array:
-        return self._values
-
-
-class _DrawnSums(DrawPlan):
-    """The plan of a linear problem, with its columns added up by the matrix `sums`."""
-
-    def __init__(self, plan: DrawPlan, problem: Problem, sums: Array) -> None:
-        self._plan, self._problem, self._sums = plan, problem, sums
-        self._terms = terms = float(sums.sum(axis=0).max())
-        self.method = f"rank one, {plan.method}"
-        self.truncation = terms * (plan.truncation + problem.tail)
-        self.costs, self.bounds, self.variance = plan.costs, terms * plan.bounds, terms * plan.variance
-        self.offset = np.broadcast_to(plan.offset, len(sums)) @ sums
-        self.heavy_tailed, self.refinable = plan.heavy_tailed, plan.refinable
-        self.batch, self.vectors = plan.batch, plan.vectors
-
-    def draw(self, strata: Array, rng: np.random.Generator) -> Draws:
-        draws = self._plan.draw(strata, rng)
-        return Draws(draws.values @ self._sums, None if draws.slack is None else draws.slack @ self._sums)
-
-    def scales(self, largest: float) -> Array:
-        return self._terms * self._plan.scales(largest)
-
-    def refine(self) -> DrawPlan | None:
-        finer = self._plan.refine()
-        return None if finer is None else _DrawnSums(finer, self._problem, self._sums)
-
-    def expected_cost(self, draws: float) -> float:
-        return self._plan.expected_cost(self._terms * draws)

@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 import bosonstat as bs
-from bosonstat.plugin import Array, Exact, exact, exact_array, integer_form
-from bosonstat_plugins.quadratic.factors import HIGHEST_RANK, Factors, factorise, quadratic_values
+from bosonstat.plugin import Array, Exact, exact, exact_array
+from bosonstat_plugins.quadratic.factors import HIGHEST_RANK, quadratic_values
+from bosonstat_plugins.quadratic.form import QuadraticForm
 
 _SMALL_CASES = "small cases are enumerated, and up to some 25 photons are sampled directly"
 
@@ -44,7 +45,8 @@ class Quadratic(bs.Statistic):
 
     `J` has one row for each detector, and need not be symmetric. Its entries are exact: integers of any size and
     sign, `Fraction`s, and floats read as the decimal they print as. The mean is exact at any size. Other questions
-    work at any photon number if `J` touches few modes, is constant on a few blocks, or has a low rank.
+    work at any photon number if `J` touches few modes, is constant on a few blocks, or has a low rank. Otherwise
+    small cases are enumerated, and up to some 25 photons are sampled directly. `Estimate.method` names the route.
 
     >>> bs.Quadratic([[1, -3], [0, 0.5]])([2, 1])
     Fraction(-3, 2)
@@ -56,23 +58,8 @@ class Quadratic(bs.Statistic):
     J: Array = attrs.field(converter=_couplings)
 
     @cached_property
-    def _symmetric(self) -> tuple[Array, Exact]:
-        """Integers and a positive scale, whose product is `(J + Jᵀ)/2`."""
-        entries, scale = integer_form(self.J.ravel().tolist())
-        matrix = np.array(entries, dtype=object).reshape(self.J.shape)
-        entries, factor = integer_form((matrix + matrix.T).ravel().tolist())
-        return exact_array(entries).reshape(self.J.shape), exact(Fraction(scale * factor, 2))
-
-    @cached_property
-    def _factors(self) -> Factors:
-        return factorise(*self._symmetric)
-
-    @cached_property
-    def _rounded(self) -> tuple[Array, Exact]:
-        """The symmetric part as floats of modulus at most 1, and their unit."""
-        matrix, scale = self._symmetric
-        largest = int(np.abs(matrix).max()) or 1
-        return (matrix / largest).astype(float), scale * largest
+    def _form(self) -> QuadraticForm:
+        return QuadraticForm.of(self.J)
 
     def _check(self, modes: int) -> None:
         if len(self.J) != modes:
@@ -80,45 +67,39 @@ class Quadratic(bs.Statistic):
 
     def evaluate(self, outcomes: Array) -> Array:
         self._check(outcomes.shape[1])
-        matrix, scale = self._symmetric
-        return _scaled(quadratic_values(outcomes, matrix), scale)
+        return _scaled(quadratic_values(outcomes, self._form.matrix), self._form.scale)
 
     def forms(self, modes: int) -> list[list[int]]:
         self._check(modes)
-        return self._factors.rows
+        return self._form.factors.rows
 
     def combine(self, values: Array) -> Array:
-        return _scaled(quadratic_values(values, self._factors.core), self._factors.scale)
+        return _scaled(quadratic_values(values, self._form.factors.core), self._form.factors.scale)
 
     def mean_from(self, mean: Array, covariance: Array) -> float:
-        matrix, unit = self._rounded
+        matrix, unit = self._form.floats
         total = Fraction(float((matrix * covariance).sum() + mean @ matrix @ mean)) * unit
         return float(total) if abs(total) < 2**1000 else round(total)
 
     @property
     def advice(self) -> str:
-        forms = len(self._factors.rows)
+        forms = len(self._form.factors.rows)
         text = (
             f"No efficient method is known for a general quadratic form, and this J depends on {forms} linear "
             f"form{'s' * (forms > 1)} of the counts. The mean is exact at any size, through moments. Other questions "
-            "work at any size if J touches few modes, is constant on a few blocks, or has a low rank with small "
-            f"integer factors, as does characteristic for a few Kerr terms; otherwise {_SMALL_CASES}."
+            "work at any size if J touches few modes, is constant on a few blocks, has rank one, or has a low rank "
+            f"with small integer factors, as does characteristic for a few Kerr terms; otherwise {_SMALL_CASES}."
         )
-        rank = int(np.linalg.matrix_rank(self._rounded[0], hermitian=True, rtol=1e-7))
+        rank = int(np.linalg.matrix_rank(self._form.floats[0], hermitian=True, rtol=1e-6))
         if rank < min(forms, HIGHEST_RANK + 1):
             text += (
                 f" J has rank {rank} only up to rounding, and its entries are read exactly: if that rank is meant, "
-                "build J from integers or Fractions."
+                "build J from small integers or Fractions."
             )
         return text
 
     def __repr__(self) -> str:
         return f"Quadratic({len(self.J)} modes)"
-
-
-def factors_of(statistic: Quadratic) -> Factors:
-    """The linear forms that decide the statistic, and the quadratic form on them."""
-    return statistic._factors
 
 
 def _callable(value: Any) -> Callable[[Array], Any]:
