@@ -111,7 +111,9 @@ ARRAYS = arrays.arrays(
 KEYS = st.text() | st.just("type") | st.integers() | st.tuples(st.integers(), st.fractions())
 VALUES = st.recursive(
     st.none() | st.booleans() | st.text() | NUMBERS | ARRAYS,
-    lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(KEYS, inner) | st.builds(Parcel, content=inner),
+    lambda inner: (
+        st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(KEYS, inner) | st.builds(Parcel, content=inner)
+    ),
     max_leaves=8,
 )
 

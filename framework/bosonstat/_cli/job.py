@@ -14,7 +14,7 @@ from bosonstat._core.errors import InputError
 from bosonstat._core.experiment import Condition, Experiment, as_experiment
 from bosonstat._core.registry import entries, find, suggestion
 from bosonstat._core.statistic import Statistic, as_statistic
-from bosonstat._engine.options import Options
+from bosonstat._engine.options import Options, Settings
 
 VERSION = 1
 
@@ -114,14 +114,18 @@ class Job:
         with at(self.place("options")):
             check_keys(table := as_table(self.get("options", {})), _OPTIONS)
             reader = self.reader()
-            return {key: (reader.path if key == "checkpoint" else reader.value)(value) for key, value in table.items()}
+            options = {key: (reader.path if key == "checkpoint" else reader.value)(item) for key, item in table.items()}
+            Settings.of(options)
+            return options
 
     def question(self, points: Any = None) -> Callable[..., Any]:
         """The question, waiting for its options. `points` replaces the argument that follows the statistic."""
         with at(self.place("question")):
             name, table = typed(self.get("question", "distribution"))
             function = _question(name)
-        parameters = inspect.signature(function).parameters
+            parameters = inspect.signature(function).parameters
+            for key in table.keys() & _OPTIONS - parameters.keys():
+                raise InputError(f"{key} is an option; move it to the table [options]")
         statistic = self.statistic() if "statistic" in parameters else None
         supplied = {"experiment": self.experiment()} | ({} if statistic is None else {"statistic": statistic})
         if points is not None:

@@ -80,6 +80,9 @@ def carry_out(
     options |= overrides
     if (sys.stderr.isatty() if progress is None else progress) and _takes(question, "progress"):
         options["progress"] = True
+    for name in [*options, *(["executor"] if scheduler else [])]:
+        if not _takes(question, name):
+            raise InputError(f"this question does not take the option {name}")
     checkpoint = options.get("checkpoint")
     _check_outputs(outputs, job.files | ({checkpoint.resolve()} if checkpoint else set()))
     resume = f"Progress is saved in {checkpoint}; run the same command to go on."
@@ -89,7 +92,8 @@ def carry_out(
             result = _as_result(question(**options, **executor))
             table = result.table()
         except KeyboardInterrupt as interrupt:
-            if checkpoint and checkpoint.exists():
+            # A validation keeps a numbered file for each of its questions.
+            if checkpoint and (checkpoint.exists() or Path(f"{checkpoint}.1").exists()):
                 interrupt.add_note(resume)
             raise
         seconds = time.perf_counter() - start

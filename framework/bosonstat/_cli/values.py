@@ -1,6 +1,7 @@
 """From the values of a job to Python's: numbers, files, short forms of lists, and registered things."""
 
 import contextlib
+import functools
 import inspect
 import math
 import re
@@ -116,7 +117,7 @@ class Reader:
                 positional += list(arguments.pop(name))
             elif ordered and p.kind is not p.KEYWORD_ONLY:
                 positional.append(arguments.pop(name, p.default))
-        return lambda **more: function(*positional, **(arguments | more))
+        return functools.partial(function, *positional, **arguments)
 
     def value(self, value: Any) -> Any:
         """What any value of a job stands for."""
