@@ -7,11 +7,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bosonstat._core.numbers import Array, exact, exact_dot
+from bosonstat._core.numbers import Array, exact, exact_dot, show
 from bosonstat._core.statistic import Joint, Statistic
 from bosonstat._engine.questions import probability
 from bosonstat.testing import _reference as reference
-from bosonstat.testing._base import SURE, Checks, Mean, agree, repeats, require, survives_pickling
+from bosonstat.testing._base import SURE, Checks, Flaw, Mean, agree, repeats, require, survives_pickling
 
 _MOST_MODES = 64
 _MOST_VALUES = 12
@@ -40,8 +40,9 @@ class StatisticChecks(Checks):
 
     def same(self, found: Any, expected: Any, outcomes: Any, flaw: str) -> None:
         for outcome, a, b in zip(self.rows(outcomes), self.rows(found), self.rows(expected), strict=True):
-            a, b = (", ".join(str(exact(v)) for v in row) for row in (a, b))
-            require(a == b, f"for the outcome {outcome}, " + flaw.format(found=a, expected=b))
+            if list(map(exact, a)) != list(map(exact, b)):
+                texts = [", ".join(show(exact(value)) for value in row) for row in (a, b)]
+                raise Flaw(f"for the outcome {outcome}, " + flaw.format(found=texts[0], expected=texts[1]))
 
     def evaluate(self, statistic: Any = None) -> Array:
         return (self.thing if statistic is None else statistic).evaluate(self.outcomes.copy())
