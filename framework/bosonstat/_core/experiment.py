@@ -7,7 +7,7 @@ import attrs
 from bosonstat._core.errors import InputError
 from bosonstat._core.source import Source
 from bosonstat._core.statistic import Statistic
-from bosonstat._core.step import Interferometer, Step
+from bosonstat._core.step import Interferometer, Step, try_out
 
 Condition = tuple[Statistic, Any]
 
@@ -108,6 +108,7 @@ def _widths(modes: int, steps: list[Step]) -> tuple[int, ...]:
         try:
             _check_order(step, steps[:i])
             widths.append(step.output_modes(widths[-1]))
+            try_out(step, *widths[-2:])
         except InputError as error:
             raise InputError(f"step {i + 1} ({type(step).__name__}): {error}") from None
     return tuple(widths)

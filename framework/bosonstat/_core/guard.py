@@ -11,6 +11,21 @@ from bosonstat._core.numbers import Array
 _ROUNDING = 1e-7
 
 
+def origin(thing: Any) -> str:
+    """An object's class and module, for a message."""
+    return f"{type(thing).__name__} (from {type(thing).__module__})"
+
+
+def checked_values(statistic: Any, values: Any, shots: int) -> Array:
+    """What a statistic gave for so many outcomes, if it is one finite value for each."""
+    array, shape = np.asarray(values), (shots,) if statistic.components is None else (shots, statistic.components)
+    if array.shape != shape:
+        raise PluginError(f"{origin(statistic)} returned shape {array.shape} for {shots} outcomes, not {shape}")
+    if array.dtype.kind not in "biufO" or (array.dtype.kind == "f" and not np.isfinite(array).all()):
+        raise PluginError(f"{origin(statistic)} returned NaN, infinity or something that is no real number")
+    return array
+
+
 def checked(name: str, values: Any, points: int, bound: float = math.inf) -> Array:
     """`values` as an array, if it holds one finite number for each point and none exceeds `bound`.
 

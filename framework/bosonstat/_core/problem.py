@@ -11,7 +11,7 @@ import numpy as np
 from bosonstat._core.characteristic import CharacteristicFunction
 from bosonstat._core.errors import InputError
 from bosonstat._core.experiment import Experiment
-from bosonstat._core.guard import checked
+from bosonstat._core.guard import checked, checked_values
 from bosonstat._core.numbers import Array, Exact, exact, exact_array, exact_dot, integer_form
 from bosonstat._core.payoff import Payoff
 from bosonstat._core.sampler import Draws
@@ -174,7 +174,8 @@ class Problem:
         values = np.column_stack([form.values(integers[:, i]) for i, form in enumerate(self.forms)])
         ends = np.cumsum([len(rows) for _, rows in self._leaves])
         parts = [
-            leaf.combine(values[:, end - len(rows) : end]) for (leaf, rows), end in zip(self._leaves, ends, strict=True)
+            checked_values(leaf, leaf.combine(values[:, end - len(rows) : end]), len(values))
+            for (leaf, rows), end in zip(self._leaves, ends, strict=True)
         ]
         return self._payoff_of_values(np.column_stack(parts))
 

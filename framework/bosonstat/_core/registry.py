@@ -1,6 +1,7 @@
 """Finds the plugins, and looks up what they supply."""
 
 import difflib
+import sys
 import threading
 import types
 import warnings
@@ -100,7 +101,10 @@ class Registry:
             if not isinstance(supplied, Mapping | None):
                 raise PluginError(f"plugin {plugin!r}: {_PREFIX}{kind} must return a mapping of names")
             found += [Entry(kind, name, plugin, value) for name, value in (supplied or {}).items()]
+        taken = () if plugin == hookspec.PROJECT else (*sys.modules[hookspec.PROJECT].__all__, "testing")
         for entry in found:
+            if kind in ATTRIBUTE_KINDS and entry.name in taken:
+                raise PluginError(f"plugin {plugin!r} claims the name {entry.name!r}, which is bosonstat's own")
             if not (isinstance(entry.value, Sampler) if kind == "samplers" else callable(entry.value)):
                 wanted = "a Sampler instance" if kind == "samplers" else "a class or function"
                 raise PluginError(f"plugin {plugin!r}: {entry.name!r} among its {kind} is not {wanted}")

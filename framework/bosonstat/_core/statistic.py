@@ -9,6 +9,7 @@ import numpy as np
 
 from bosonstat._core.checks import as_counts
 from bosonstat._core.errors import InputError
+from bosonstat._core.guard import checked_values
 from bosonstat._core.numbers import Array, Exact, exact, exact_dot
 
 
@@ -144,7 +145,12 @@ class Joint(Statistic):
         return [row for part in self.parts for row in part.forms(modes)]
 
     def evaluate(self, outcomes: Array) -> Array:
-        return np.column_stack([part.evaluate(outcomes) for part in self.parts])
+        return np.column_stack([checked_values(part, part.evaluate(outcomes), len(outcomes)) for part in self.parts])
+
+    def combine(self, values: Array) -> Array:
+        if not self.linear:
+            raise InputError("the forms of a non-linear Joint are combined part by part: see `leaves`")
+        return values
 
     def leaves(self) -> list[Statistic]:
         """The parts, with any `Joint` among them opened."""

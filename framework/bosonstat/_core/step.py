@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 
 from bosonstat._core.checks import as_array
-from bosonstat._core.errors import InputError
+from bosonstat._core.errors import InputError, PluginError
+from bosonstat._core.guard import origin
 from bosonstat._core.numbers import Array
 from bosonstat._core.operator import Operator
 
 ROUNDING_TOLERANCE = 5e-3
 _MACHINE_TOLERANCE = 1e-13
+_PLUGIN_TOLERANCE = 1e-7
 
 
 class Step(ABC):
@@ -197,3 +199,28 @@ class Detector(Step):
     @property
     def mixes(self) -> bool:
         return False
+
+
+def try_out(step: Step, inputs: int, outputs: int) -> None:
+    """Calls a step once, so that a broken one is named before a fast path builds on what it returns."""
+    if isinstance(step, Interferometer):
+        return
+    if isinstance(step, Transfer):
+        T = np.asarray(step.matrix(inputs))
+        if not np.isfinite(T).all():
+            raise PluginError(f"{origin(step)} returned a matrix with NaN or infinity")
+        if (gain := np.abs(T).max() if T.ndim == 1 else np.linalg.norm(T, 2)) > 1 + _PLUGIN_TOLERANCE:
+            raise PluginError(f"{origin(step)} returned a matrix with gain: it has the singular value {gain:.6g}")
+    elif isinstance(step, Detector):
+        P = step.added_counts(inputs)
+        shaped = P is not None and np.ndim(P) == 2 and len(P) == inputs
+        if P is not None and not (shaped and P.min() >= 0 and np.abs(P.sum(axis=1) - 1).max() <= _PLUGIN_TOLERANCE):
+            raise PluginError(f"{origin(step)}: `added_counts` must be {inputs} rows of probabilities that add up to 1")
+    else:
+        V = step.pull_back(Operator.at_detectors(np.zeros((1, outputs), complex)), np.random.default_rng(0))
+        if not isinstance(V, Operator) or V.shape != (1, inputs):
+            raise PluginError(
+                f"{origin(step)}: `pull_back` must return an Operator of the same size, on {inputs} modes"
+            )
+        if not np.isfinite(V.apply(np.ones((1, inputs), complex))).all():
+            raise PluginError(f"{origin(step)}: `pull_back` returned NaN or infinity")

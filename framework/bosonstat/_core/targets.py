@@ -125,8 +125,9 @@ def angles(theta: Exact, values: Sequence[Exact] | Array) -> Array:
     """
     items = values.tolist() if isinstance(values, np.ndarray) else values
     largest = max(max(items, default=0), -min(items, default=0))
-    reach = abs(theta) * largest
-    if reach < _FLOAT_ANGLE and largest < 2**900 and abs(theta) < 2**900:
+    size = max(theta, -theta)
+    reach = size * largest
+    if reach < _FLOAT_ANGLE and largest < 2**900 and size < 2**900:
         return float(theta) * np.array(items, dtype=float)
     import mpmath
 

@@ -100,7 +100,7 @@ def _bids(problem: Problem, settings: Settings) -> tuple[list[ExactPlan | DrawPl
                 raise PluginError(f"sampler {name!r} must bid with an ExactPlan or a DrawPlan, not {plan!r}")
             if settings.rigorous and isinstance(plan, DrawPlan) and not np.isfinite(plan.bounds).all():
                 reasons.append(f"{name}: its draws have no declared bound, which rigorous=True needs")
-            else:
+            elif math.isfinite(plan.cost if isinstance(plan, ExactPlan) else plan.costs.sum()):
                 plans.append(plan)
     return plans, reasons
 

@@ -1,5 +1,6 @@
 """The one path from a question to numbers: prepare, choose a plan, run it."""
 
+import sys
 from typing import Any
 
 import attrs
@@ -122,7 +123,7 @@ def describe(solution: Solution, settings: Settings, runner: Runner) -> dict[str
     return {
         "draws": runner.draws,
         "exact": not solution.drawn and widest <= EXACT_TOLERANCE,
-        "converged": not runner.stopped and widest <= (settings.error or np.finfo(float).max),
+        "converged": not runner.stopped and widest <= (settings.error or sys.float_info.max),
         "method": solution.method,
         "confidence": settings.confidence,
         "seed": runner.seed if solution.drawn else None,

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from bosonstat._core.errors import InputError, UnsupportedError
+from bosonstat._core.guard import checked, origin
 from bosonstat._core.numbers import Array
 from bosonstat._core.sampler import DrawPlan
 from bosonstat._engine.intervals import Answer, Rule, Summary, median_of_means
@@ -57,6 +58,9 @@ class DrawnRun:
         return self._settings.rigorous and self.plan.heavy_tailed
 
     def _summary(self, tally: Tally, pilot: Tally | None = None, delta: float | None = None) -> Summary:
+        # Only a rigorous run rules out sharp draws, which may exceed the bounds.
+        if self._settings.rigorous and not self.plan.heavy_tailed:
+            checked(f"the plan {origin(self.plan)}", [tally.largest], 1, float(self.plan.bounds.max()))
         truncation = self.plan.truncation + self._tail
         rule = Rule(delta or self._delta, self._settings.rigorous, self._conditional, truncation)
         return Summary(self.plan, tally, rule, pilot)

@@ -140,10 +140,6 @@ class Fock(PhotonSource):
         return glynn.power_product(glynn.ratios(V.restrict(self.occupied).apply(x), x), self.emitters)
 
 
-def _fraction(value: Any, name: str) -> float:
-    return float(in_range(value, f"ImperfectPhotons: {name}", 0, 1, ndim=0))
-
-
 @attrs.frozen(eq=False, slots=False)
 class ImperfectPhotons(PhotonSource):
     """Real single-photon sources, `occupation[i]` of them in mode `i`, as in Perceval's `NoiseModel`.
@@ -158,12 +154,15 @@ class ImperfectPhotons(PhotonSource):
     0.25
     """
 
-    brightness: float = attrs.field(default=1.0, converter=lambda v: _fraction(v, "brightness"))
-    g2: float = attrs.field(default=0.0, converter=lambda v: _fraction(v, "g2"))
-    indistinguishability: float = attrs.field(default=1.0, converter=lambda v: _fraction(v, "indistinguishability"))
+    brightness: float = 1.0
+    g2: float = 0.0
+    indistinguishability: float = 1.0
     g2_distinguishable: bool = True
 
     def __attrs_post_init__(self) -> None:
+        for name in ("brightness", "g2", "indistinguishability"):
+            value = in_range(getattr(self, name), f"ImperfectPhotons: {name}", 0, 1, ndim=0)
+            object.__setattr__(self, name, float(value))
         if self.brightness * self.g2 > 0.5:
             raise bs.InputError("ImperfectPhotons: brightness × g2 must be at most 0.5 for two photons at most")
         if not isinstance(self.g2_distinguishable, bool | np.bool_):

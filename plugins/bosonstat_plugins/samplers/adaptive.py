@@ -98,7 +98,7 @@ class _AdaptivePlan(PointPlan):
             self._typical[self._kinds <= _SINGLE] = 0
         # Weights of very different sizes leave the statistic lumpy at many scales, and each adds variance.
         spread = max(map(abs, weights)).bit_length() - min(abs(w) for w in weights if w).bit_length()
-        self.variance = (0.15 if spread < 24 else 5) * math.prod(axis.variance * 2 for axis in self._others)
+        self.variance = (0.15 if spread < 24 else 5) * math.prod(4 * axis.variance**2 for axis in self._others)
 
     def _sizes(self) -> tuple[Array, Array]:
         """For each stratum, the largest weight and the mean one."""

@@ -19,6 +19,7 @@ from bosonstat_plugins.samplers.limbs import Phases, cis
 
 _ENTRIES = 1 << 15
 _WIDEST_UNIFORM = 1 << 20
+_MANY_BITS = 10
 
 
 class Axis(ABC):
@@ -202,6 +203,8 @@ class ProductPlan(PointPlan):
         super().__init__(problem, amplitudes, max((axes for _, axes in strata), key=len))
         self.method, self._strata = method, strata
         self.variance = sum(0.3 * math.prod(axis.variance for axis in axes) for _, axes in strata)
+        if amplitudes.max() == 1 and all(sum(axis.bits for axis in axes) >= _MANY_BITS for _, axes in strata):
+            self.variance /= 4  # One value among many is rare, and then so are large draws.
 
     def draw(self, strata: Array, rng: np.random.Generator) -> Draws:
         values = np.zeros((len(strata), sum(len(columns) for columns, _ in self._strata)))
