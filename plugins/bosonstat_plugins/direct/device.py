@@ -28,7 +28,9 @@ class Device:
         self._detectors = [step for step in experiment.steps if isinstance(step, bs.Detector)]
         self._added = [table for step in self._detectors if (table := step.added_counts(modes)) is not None]
         optics = Optics(experiment)
-        trusted = not self._added and all(step.linear or isinstance(step, ThresholdDetectors) for step in self._detectors)
+        trusted = not self._added and all(
+            step.linear or isinstance(step, ThresholdDetectors) for step in self._detectors
+        )
         self.route = _route(experiment, optics, shots, total if trusted else None)
         self.cost = self.route.cost + (1e-8 + 3e-8 * len(self._added)) * modes
         entries = max(experiment.widths) * (optics.inputs if optics.random else 1)

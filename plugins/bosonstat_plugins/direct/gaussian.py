@@ -2,13 +2,17 @@
 
 Classical light is a random coherent state, whose counts are Poisson. Squeezed light is a pure state with a random
 displacement. All its modes are first measured by heterodyne detection; then, one mode after another, that result
-is forgotten and the photons are counted instead, from The Walrus's loop hafnians.
+is forgotten and the photons are counted instead, with probabilities that are loop hafnians.
+
+The Walrus's hafnians take about `2^{n/2}` steps for `n` photons, but minutes to compile. A recurrence of `2^n` far
+cheaper steps serves for as long as it fits in memory.
 """
 
 import math
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 import bosonstat as bs
 from bosonstat.plugin import Array
@@ -18,8 +22,8 @@ from bosonstat_plugins.gaussian.state import State
 
 _PROBES = 48
 _TAIL = 1e-18
-_CHECKED_FROM, _MOST_ROUNDING = 14, 1e-6
-_MOST_TERMS = 1 << 26
+_CHECKED_FROM, _MOST_ROUNDING = 5, 1e-7
+_MOST_LISTED, _MOST_TERMS = 1 << 24, 1 << 26
 
 
 def _is_classical(N: Array) -> bool:
@@ -53,7 +57,7 @@ class GaussianLight(Route):
         inputs, outputs = len(self._occupied), len(self._internal) * optics.modes
         self.cost = optics.cost + 1e-7 * (inputs + outputs) + 5e-10 * inputs * outputs
         if not self._classical:
-            self.setup = 1.0
+            self.setup = 0.05
             self.cost += self._hafnian_cost(outputs) + optics.random * (5e-4 + 2e-8 * outputs**3)
 
     def _hafnian_cost(self, outputs: int) -> float:
@@ -64,9 +68,10 @@ class GaussianLight(Route):
         spread = math.sqrt(means.sum() + passed**2 * (np.abs(photons) ** 2 + np.abs(pairs) ** 2).sum())
         totals = np.maximum(means.sum() + spread * np.linspace(-2, 2.5, _PROBES), 0).astype(np.int64)
         outcomes = spread_like_bosons(totals, np.tile(np.maximum(means, 0), min(len(self._internal), 4)), rng)
-        n, lit = totals - outcomes[:, means.argmax()], (outcomes > 0).sum(axis=1)
-        terms = np.exp(np.minimum(np.log1p(outcomes).sum(axis=1) / 2, 600)) * (n / 2 + 1)
-        return 1e-4 * outputs + float((terms * (1e-5 + 3e-9 * n * lit**3) * (1 + outputs / (n + 1))).mean()) / 2
+        n, lit = totals + 1.0, (outcomes > 0).sum(axis=1) + 1.0
+        listed = np.exp(np.minimum(np.log1p(outcomes).sum(axis=1) - np.log1p(outcomes.max(axis=1)) / 2, 600))
+        last = np.where(listed <= _MOST_LISTED, 6e-9 * listed * lit, listed**0.5 * n * (1e-5 + 3e-9 * n * lit**3))
+        return 3e-5 * outputs + float((last * (1 + outputs / n) + 3e-7 * n * lit).mean())
 
     @cached_property
     def _fixed(self) -> "_Chain":
@@ -88,16 +93,8 @@ class GaussianLight(Route):
             for phi in self._internal:
                 intensities += np.abs((alpha * phi).reshape(len(T), size // len(T), -1) @ T).reshape(size, -1) ** 2
             return rng.poisson(intensities)
-        import numba
-
-        # The Walrus's threads only slow small hafnians down, and questions have workers of their own.
-        threads = numba.get_num_threads()
-        numba.set_num_threads(1)
-        try:
-            chains = map(self._chain, optics.matrices(size, rng)) if optics.random else [self._fixed] * size
-            counts = np.array([chain.draw(rng) for chain in chains])
-        finally:
-            numba.set_num_threads(threads)
+        chains = map(self._chain, optics.matrices(size, rng)) if optics.random else [self._fixed] * size
+        counts = np.array([chain.draw(rng) for chain in chains])
         return counts.reshape(size, -1, optics.modes).sum(axis=1)
 
 
@@ -133,33 +130,31 @@ def count_weights(B: Array, gamma: Array, counts: Array) -> Array:
     That mode is in the state `P(a†) exp(½ b a†² + g a†)|0⟩`, and the degree of `P` is the sum of the counts. So a
     finite number of hafnians gives every amplitude, and there is no cut-off.
     """
-    from bosonstat_plugins.direct.ladder import fock_weights
+    from bosonstat_plugins.direct.ladder import fock_weights, loop_polynomial
 
     b, g = complex(B[-1, -1]), complex(gamma[-1])
-    if not counts.any():
-        return fock_weights(np.ones(1, complex), b, g, _TAIL)
-    if np.log1p(counts).sum() / 2 > math.log(_MOST_TERMS):
+    lit = counts.nonzero()[0]
+    inner, loops, slope, repeats = B[lit[:, None], lit], gamma[lit], B[lit, -1], counts[lit]
+    size = math.prod((repeats + 1).tolist())
+    if size > _MOST_TERMS**2:
         raise bs.UnsupportedError(f"a shot has over {counts.sum()} photons, whose loop hafnians would take days")
-    weights = fock_weights(_derivatives(B, gamma, counts, 1.0), b, g, _TAIL)
-    rounding = 0.0
-    if counts.sum() >= _CHECKED_FROM:
-        again = fock_weights(_derivatives(B, gamma, counts, 0.9 + 0.3j), b, g, _TAIL)
+    polynomial = loop_polynomial if size <= _MOST_LISTED else walrus_polynomial
+    weights, rounding = fock_weights(polynomial(inner, loops, slope, repeats), b, g, _TAIL), 0.0
+    if size > _MOST_LISTED or repeats.max(initial=0) >= _CHECKED_FROM:
+        turn = 0.6 + 0.8j  # A phase on every photon changes nothing but the rounding.
+        again = fock_weights(polynomial(turn**2 * inner, turn * loops, turn * slope, repeats), b, g, _TAIL)
         rounding = np.abs(weights[: len(again)] - again[: len(weights)]).sum()
-    if not (rounding < _MOST_ROUNDING and np.isfinite(weights).all()):
+    if not abs(weights.sum() - 1) + rounding < _MOST_ROUNDING:
         raise bs.UnsupportedError(
-            f"a shot has over {counts.sum()} photons in {np.count_nonzero(counts)} modes, and rounding spoils their "
-            "loop hafnians: the light is too bright for shots"
+            f"the light is too bright for shots: floating point cannot follow one past {counts.sum()} photons in "
+            f"{len(lit)} modes"
         )
     return weights
 
 
-def _derivatives(B: Array, gamma: Array, counts: Array, scale: complex) -> Array:
-    """The derivatives at 0 of `P(t)`, the loop hafnian of the counted modes with the loops `γ + t B[:, last]`."""
+def walrus_polynomial(B: Array, gamma: Array, slope: Array, counts: Array) -> Array:
+    """As `ladder.loop_polynomial`. The derivatives of `P` are loop hafnians with one more, repeated, vertex."""
     from thewalrus.loop_hafnian_batch import loop_hafnian_batch
 
-    kept, n = np.append(np.flatnonzero(counts), len(counts)), int(counts.sum())
-    A, loops = B[kept[:, None], kept], gamma[kept]
-    A[-1, -1] = loops[-1] = 0
-    A[-1] *= scale
-    A[:, -1] *= scale
-    return loop_hafnian_batch(A, loops, counts[kept[:-1]], n) / complex(scale) ** np.arange(n + 1)
+    bordered, n = np.block([[B, slope[:, None]], [slope, 0]]), int(counts.sum())
+    return loop_hafnian_batch(bordered, np.append(gamma, 0), counts, n) / scipy.special.factorial(np.arange(n + 1))

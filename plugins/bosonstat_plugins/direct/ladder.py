@@ -1,33 +1,83 @@
-"""The photon-number distribution of a one-mode Gaussian state with photons added, compiled."""
+"""Compiled recurrences in the Fock basis for the state `exp(½ a†ᵀB a† + γᵀa†)|0⟩`."""
 
 import numpy as np
 
 from bosonstat.plugin import Array, compiled
 
+_LONGEST = 1 << 24
+
 
 @compiled
-def fock_weights(derivatives: Array, b: complex, g: complex, tail: float) -> Array:
-    """The distribution of `P(a†) exp(½ b a†² + g a†)|0⟩`, from the derivatives of `P` at 0.
+def loop_polynomial(B: Array, gamma: Array, slope: Array, counts: Array) -> Array:
+    """The coefficients of `P(t) ∝ ⟨counts|exp(½ a†ᵀB a† + (γ + t slope)ᵀa†)|0⟩`, lowest power first.
+
+    It lists every amplitude `ψ_n` with `n ≤ counts`, by `√(n_i + 1) ψ_{n + e_i} = γ_i ψ_n + Σ_j B_ij √n_j ψ_{n − e_j}`.
+    """
+    modes, size, total = len(counts), 1, 0
+    strides, n = np.zeros(modes, np.int64), np.zeros(modes, np.int64)
+    for j in range(modes):
+        strides[j], size, total = size, size * (counts[j] + 1), total + counts[j]
+    roots, added = np.zeros(total + 2), np.zeros((modes, total + 1), np.complex128)
+    for k in range(total + 2):
+        roots[k] = np.sqrt(k)
+    # added[j, n] takes the amplitude of n photons in mode j to that of counts[j], through exp(t slope_j a†_j).
+    for j in range(modes):
+        added[j, counts[j]] = 1
+        for k in range(counts[j], 0, -1):
+            added[j, k - 1] = added[j, k] * slope[j] * (roots[k] / (counts[j] - k + 1))
+    psi, out = np.zeros(size, np.complex128), np.zeros(total + 1, np.complex128)
+    psi[0] = 1
+    for index in range(size):
+        if index:
+            i = 0
+            while n[i] == counts[i]:
+                n[i], i = 0, i + 1
+            n[i] += 1
+            for j in range(modes):  # Raising the fullest mode divides by the most, which keeps rounding down.
+                i = j if n[j] > n[i] else i
+            n[i] -= 1
+            below = index - strides[i]
+            value = gamma[i] * psi[below]
+            for j in range(modes):
+                if n[j]:
+                    value += B[i, j] * roots[n[j]] * psi[below - strides[j]]
+            n[i] += 1
+            psi[index] = value * (1 / roots[n[i]])
+        term, power = psi[index], total
+        for j in range(modes):
+            term, power = term * added[j, n[j]], power - n[j]
+        out[power] += term
+    return out
+
+
+@compiled
+def fock_weights(coefficients: Array, b: complex, g: complex, tail: float) -> Array:
+    """The distribution of `P(a†) exp(½ b a†² + g a†)|0⟩`, or NaN if it is out of reach.
 
     The list grows until it is past the peak, and its last quarter holds less than `tail`.
     """
-    degree = len(derivatives) - 1
-    mean = (abs(g) ** 2 + abs(b)) / (1 - abs(b)) ** 2
-    size = 32 + 2 * degree + int(2 * mean)
-    while True:
-        gaussian, roots = np.zeros(size, np.complex128), np.sqrt(np.arange(size))
+    degree = len(coefficients) - 1
+    size = 24 + 2 * degree + int(min(2 * abs((g + b * np.conj(g)) / (1 - abs(b) ** 2)) ** 2, _LONGEST))
+    while size < _LONGEST:
+        gaussian, state, roots = np.zeros(size, np.complex128), np.zeros(size, np.complex128), np.ones(size)
         gaussian[0], gaussian[1] = 1, g
         for n in range(2, size):
-            gaussian[n] = (g * gaussian[n - 1] + b * roots[n - 1] * gaussian[n - 2]) / roots[n]
+            roots[n] = np.sqrt(n)
+            gaussian[n] = (g * gaussian[n - 1] + b * roots[n - 1] * gaussian[n - 2]) * (1 / roots[n])
             if abs(gaussian[n].real) + abs(gaussian[n].imag) > 1e50:
-                gaussian[: n + 1] *= 1e-50
-        state = derivatives[degree] * gaussian
-        for q in range(degree - 1, -1, -1):
+                for k in range(n + 1):
+                    gaussian[k] *= 1e-50
+        for q in range(degree, -1, -1):
             for n in range(size - 1, 0, -1):
-                state[n] = state[n - 1] * (roots[n] / (q + 1)) + derivatives[q] * gaussian[n]
-            state[0] = derivatives[q] * gaussian[0]
-        weights = (np.abs(state) / np.abs(state).max()) ** 2
-        weights /= weights.sum()
-        if not weights[-size // 4 :].sum() >= tail:
+                state[n] = state[n - 1] * roots[n] + coefficients[q] * gaussian[n]
+            state[0] = coefficients[q] * gaussian[0]
+        weights, total, last = roots, 0.0, 0.0
+        for n in range(size):
+            weights[n] = state[n].real ** 2 + state[n].imag ** 2
+            total, last = total + weights[n], last + weights[n] * (4 * n >= 3 * size)
+        if not last > tail * total:
+            for n in range(size):
+                weights[n] /= total
             return weights
         size *= 2
+    return np.full(1, np.nan)

@@ -22,7 +22,7 @@ def sample(
     """Independent outcomes from the device's exact distribution, as integers of shape (shots, modes).
 
     Photons are drawn by the Clifford–Clifford algorithm, whose work doubles with each photon, and squeezed light
-    from The Walrus's loop hafnians, with no cut-off. Other sources must be small enough to list their outcomes.
+    from loop hafnians, with no cut-off. Other sources must be small enough to list their outcomes.
 
     `rng` is a seed or a NumPy `Generator`, and the only randomness. `given=(statistic, value)` post-selects, as
     does the experiment's own. A run that is estimated to take over an hour is refused. `max_time` replaces that
@@ -106,7 +106,9 @@ class _Condition:
     def holds(self, outcomes: Array) -> Array:
         """For each outcome, whether it meets the condition."""
         kept = np.ones(len(outcomes), bool)
-        for column, allowed in zip(self.statistic.evaluate(outcomes).reshape(len(kept), -1).T, self.ranges, strict=True):
+        for column, allowed in zip(
+            self.statistic.evaluate(outcomes).reshape(len(kept), -1).T, self.ranges, strict=True
+        ):
             if allowed.low is not None:
                 kept &= column >= allowed.low
             if allowed.high is not None:
