@@ -10,6 +10,7 @@ import numpy as np
 
 import bosonstat as bs
 from support import brute
+from support.checks import DATA
 
 MOST = 6
 
@@ -175,14 +176,22 @@ def build(source, step_names, seed):
             matrices, modes = [(1.0, T)], outputs
         if matrices:
             paths = [(w * v, T @ earlier) for w, earlier in paths for v, T in matrices]
-    outcomes = brute.mix((w * p, _through(state, lonely, T, gram)) for w, T in paths for p, state, lonely in mixture)
+    outcomes = brute.mix((w * p, through(state, lonely, T, gram)) for w, T in paths for p, state, lonely in mixture)
     for detector in after:
         outcomes = detector(outcomes)
     return bs.Experiment(source, *steps), outcomes, slack
 
 
-def _through(state, lonely, T, gram):
+def through(state, lonely, T, gram):
     outcomes = brute.evolve(state, T, gram)
     for mode in lonely:
         outcomes = brute.convolve(outcomes, brute.fock(np.eye(T.shape[1], dtype=int)[mode].tolist(), T))
     return outcomes
+
+
+def real_device(name, amplitude=1, thermalisation=0):
+    """Borealis or Jiuzhang from the public data, counting photons, with its matrix scaled by `amplitude`."""
+    files = ("matrix_re", "matrix_im", "squeezing")
+    real, imaginary, r = (np.loadtxt(DATA / name / f"{file}.csv", delimiter=",") for file in files)
+    T = amplitude * (real + 1j * imaginary)
+    return bs.Experiment(bs.Squeezed(r, thermalisation=thermalisation), T.T if name == "jiuzhang_1" else T)

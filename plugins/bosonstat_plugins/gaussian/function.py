@@ -7,10 +7,12 @@ import numpy as np
 
 import bosonstat as bs
 from bosonstat.plugin import Array, Composed
+from bosonstat_plugins.gaussian.line import Line
 from bosonstat_plugins.gaussian.state import State
 
 _ENTRIES = 1 << 18
 _MARGINALS_KEPT = 8
+_WORTH_REMEMBERING = 60
 
 
 class GaussianFunction(Composed):
@@ -23,6 +25,7 @@ class GaussianFunction(Composed):
         super().__init__(experiment)
         self._state, self._occupied, self._lit = state, occupied, lit
         self._marginals: dict[bytes, State] = {}
+        self._line: Line | None = None
 
     @cached_property
     def _output(self) -> State | None:
@@ -47,6 +50,8 @@ class GaussianFunction(Composed):
         active = np.flatnonzero((z != 1).any(axis=0))
         if (state := self._marginal(active)) is None:
             return super().evaluate(z)
+        if len(active) >= _WORTH_REMEMBERING:
+            return np.array([state.remembered_trace(row) for row in z[:, active] + 0j]) * self.background(z)
         parts = np.array_split(z[:, active] + 0j, min(len(z), math.ceil(len(z) * state.N.size / _ENTRIES)))
         return np.concatenate([state.trace(part) for part in parts]) * self.background(z)
 
@@ -56,9 +61,12 @@ class GaussianFunction(Composed):
     def evaluate_line(self, z: Array, modes: Array, values: Array) -> Array:
         points = np.tile(z + 0j, (len(values), 1))
         points[:, modes] = values[:, None]
-        active = np.union1d(np.flatnonzero(z != 1), modes)
+        active = np.flatnonzero((z != 1) | (np.bincount(modes, minlength=self.modes) > 0))
         if (state := self._marginal(active)) is not None:
-            light = state.trace_on_line(z[active] + 0j, np.searchsorted(active, modes), values + 0j)
+            line, places = self._line, np.searchsorted(active, modes)
+            if line is None or line.state is not state or not np.array_equal(line.modes, places):
+                line = self._line = Line(state, places)
+            light = line.trace(z[active] + 0j, values + 0j)
         elif len(self._occupied):
             ends = np.array([z, np.ones(self.modes)], complex)
             ends[:, modes] = [[1], [2]]
@@ -71,7 +79,7 @@ class GaussianFunction(Composed):
     def line_cost(self, active: int, modes: int, points: int) -> float:
         order = len(self._occupied)
         if self._output is not None and active <= 1.3 * order:
-            return 4e-4 + 2 * State.cost(active) + points * (1e-7 * modes + 4e-9 * modes**2)
+            return 3e-4 + State.cost(active) + points * (1e-7 * modes + 1e-9 * modes**2)
         return 1e-3 + 40 * State.cost(order) + points * 1e-7 * order
 
     def light_log_moment(self, z: Array) -> float:

@@ -1,4 +1,4 @@
-"""Gaussian elimination without pivoting, which LAPACK does not offer, for the formulas in `state`."""
+"""Gaussian elimination without pivoting, which LAPACK does not offer, for `state` and `line`."""
 
 import numpy as np
 
@@ -42,21 +42,30 @@ def eliminate_hessenberg(H: Array, left: Array, right: Array, values: Array) -> 
     """`−½ Σ log(pivots of M) + z · left M⁻¹ right` with `M = I − zH`, for each `z` of `values`."""
     n = len(H)
     out = np.zeros(len(values), np.complex128)
-    row, border = np.empty(n, np.complex128), np.empty(n, np.complex128)
+    hr, hi = np.empty((n, n)), np.empty((n, n))
+    for k in range(n):
+        for j in range(n):
+            hr[k, j], hi[k, j] = H[k, j].real, H[k, j].imag
+    re, im, border_re, border_im = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     for b, z in enumerate(values):
         for j in range(n):
-            row[j], border[j] = 0, left[j]
+            border_re[j], border_im[j] = left[j].real, left[j].imag
         factor = side = 0j
         for k in range(n):
             for j in range(np.uint64(k), np.uint64(n)):
-                row[j] = -z * H[k, j] - factor * row[j]
-            row[k] += 1
+                ur, ui = re[j], im[j]
+                re[j] = z.imag * hi[k, j] - z.real * hr[k, j] - factor.real * ur + factor.imag * ui
+                im[j] = -z.real * hi[k, j] - z.imag * hr[k, j] - factor.real * ui - factor.imag * ur
+            pivot = complex(1 + re[k], im[k])
+            size = pivot.real**2 + pivot.imag**2
+            inverse = complex(pivot.real / size, -pivot.imag / size)
             side = z * right[k] - factor * side
-            weight = border[k] / row[k]
-            out[b] += weight * side - np.log(row[k]) / 2
+            weight = complex(border_re[k], border_im[k]) * inverse
+            out[b] += weight * side - complex(np.log(size) / 4, np.arctan(pivot.imag / pivot.real) / 2)
             if weight != 0:
                 for j in range(np.uint64(k + 1), np.uint64(n)):
-                    border[j] -= weight * row[j]
+                    border_re[j] -= weight.real * re[j] - weight.imag * im[j]
+                    border_im[j] -= weight.real * im[j] + weight.imag * re[j]
             if k + 1 < n:
-                factor = -z * H[k + 1, k] / row[k]
+                factor = -z * H[k + 1, k] * inverse
     return out

@@ -17,6 +17,8 @@ import scipy
 
 from bosonstat.plugin import Array
 
+_ENTRIES = 1 << 16
+_REMEMBERED_BYTES = 1 << 22
 _PURE_TOLERANCE = 1e-12
 _VACUUM_TOLERANCE = 1e-16
 
@@ -33,6 +35,7 @@ class State:
 
     N: Array
     mu: Array
+    _traces: dict[bytes, complex] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
     def modes(self) -> int:
@@ -105,30 +108,13 @@ class State:
         product = (moved.reshape(-1, self.modes) @ B.conj()).reshape(moved.shape)
         return np.exp(log_vacuum + eliminate(product, left, right))
 
-    def trace_on_line(self, z: Array, modes: Array, values: Array) -> Array:
-        """The trace for `V = diag(z)`, with the entries `modes` all set to each of `values` in turn.
-
-        Eliminating the other modes leaves a contraction, whose Hessenberg form makes each value cost O(m²).
-        """
-        from bosonstat_plugins.gaussian.kernels import eliminate, eliminate_hessenberg
-
-        K, nu, log_factor = self.husimi
-        line, rest = self.quadratures(modes), self.quadratures(np.setdiff1d(np.arange(self.modes), modes))
-        matrix, vector = K[np.ix_(line, line)], nu[line]
-        if len(rest):
-            Z, across = np.tile(z, 2)[rest, None], K[np.ix_(rest, line)]
-            ZK = Z * K[np.ix_(rest, rest)]
-            solved = np.linalg.solve(np.eye(len(rest)) - ZK, Z * np.column_stack([across, nu[rest]]))
-            matrix, vector = matrix + across.T @ solved[:, :-1], vector + across.T @ solved[:, -1]
-            log_factor += eliminate(ZK[None], nu[None, None, rest] / 4 + 0j, (Z.T * nu[rest])[None])[0]
-        left = right = vector
-        if vector.any():
-            H, basis = scipy.linalg.hessenberg(matrix, calc_q=True)
-            left, right = vector @ basis, basis.conj().T @ vector
-        else:
-            H = scipy.linalg.hessenberg(matrix)
-        H = np.ascontiguousarray(H, dtype=complex)
-        return np.exp(log_factor + eliminate_hessenberg(H, left / 4 + 0j, right + 0j, values))
+    def remembered_trace(self, z: Array) -> complex:
+        """`trace` for one diagonal. Samplers return to the lowest frequencies again and again."""
+        if (value := self._traces.get(key := z.tobytes())) is None:
+            value = self.trace(z[None])[0]
+            if len(self._traces) * len(key) < _REMEMBERED_BYTES:
+                self._traces[key] = value
+        return value
 
     def trace_on_pencil(self, V: Array, slope: Array, steps: Array) -> Array:
         """The trace for `V + step · slope` and each of `steps`, from one Schur form. `slope` is positive.
@@ -153,6 +139,8 @@ class State:
 
     def log_trace(self, V: Array) -> float:
         """The logarithm of the trace for one positive matrix or diagonal. It is infinite where that diverges."""
+        if V.ndim == 1 and np.ptp(V) == 0:
+            return self.log_growth(V[0])
         K, nu, log_vacuum = self.husimi
         try:
             if V.ndim == 1:
@@ -169,16 +157,26 @@ class State:
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
+        """The eigenvalues of `N`, and the squares of `mu` along its eigenvectors."""
+        if not self.mu.any():
+            return np.linalg.eigvalsh(self.N), self.mu
         sizes, vectors = np.linalg.eigh(self.N)
         return sizes, (self.mu @ vectors) ** 2
 
-    def log_growth(self, t: float) -> float:
-        """`log E[t^n]` for the total photon number, or infinity."""
+    def log_total(self, values: Array) -> Array:
+        """`log E[z^n]` for the total photon number `n` and each `z`. Every factor has a positive real part."""
         sizes, weights = self._spectrum
-        factors = 1 - (t - 1) * sizes
-        if factors.min(initial=1) <= 0:
+        parts = np.array_split(values - 1, 1 + len(values) * len(sizes) // _ENTRIES)
+        factors = (1 - np.outer(u, sizes) for u in parts)
+        return np.concatenate(
+            [u * (weights / f).sum(axis=1) / 4 - np.log(f).sum(axis=1) / 2 for u, f in zip(parts, factors, strict=True)]
+        )
+
+    def log_growth(self, t: float) -> float:
+        """As `log_total` for one positive `t`. It is infinite where the mean diverges."""
+        if ((t - 1) * self._spectrum[0]).max(initial=0) >= 1:
             return math.inf
-        return float(((t - 1) * weights / (4 * factors) - np.log(factors) / 2).sum())
+        return float(self.log_total(np.array([t]))[0])
 
     @cached_property
     def ladder_moments(self) -> tuple[Array, Array, Array]:
