@@ -35,7 +35,9 @@ def test_every_source_with_every_step(source, step):
     check(source, devices.STACKS[step], seed=1)
 
 
-@pytest.mark.parametrize(("seed", "source"), list(zip(range(24), itertools.cycle(devices.SOURCES))))
+@pytest.mark.parametrize(
+    ("seed", "source"), list(zip(range(2 * len(devices.SOURCES)), itertools.cycle(devices.SOURCES)))
+)
 def test_random_stacks(seed, source):
     rng = np.random.default_rng(seed)
     first = rng.choice(["gram", "overlap", "loss"], 1).tolist()

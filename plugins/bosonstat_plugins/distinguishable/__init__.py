@@ -73,6 +73,8 @@ class Distinguishability(bs.Step):
 
 def _gram(value: Any) -> Array:
     name = "Distinguishability: gram"
+    if isinstance(value, int | float):
+        raise bs.InputError(f"{name} must be a matrix; for the one number {value:g}, write overlap= or visibility=")
     S = as_array(value, name, ndim=2, dtype=complex)
     if S.shape[0] != S.shape[1]:
         raise bs.InputError(f"{name} must be square, but has shape {S.shape}")

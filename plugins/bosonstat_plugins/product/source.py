@@ -1,7 +1,7 @@
 """Sources side by side."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -70,12 +70,17 @@ class Product(bs.Source):
         return (start + np.arange(source.modes), source) if len(self._lit) == 1 else None
 
     @cached_property
+    def _kinds(self) -> list[tuple[bs.Source, list[int]]]:
+        """Each different source that is not vacuum, and the first mode of each of its copies."""
+        kinds: dict[Hashable, tuple[bs.Source, list[int]]] = {}
+        for start, source in self._lit:
+            kinds.setdefault(_identity(source), (source, []))[1].append(start)
+        return list(kinds.values())
+
+    @cached_property
     def _layout(self) -> tuple[Array, list[tuple[Array, Part]]]:
         """The occupied modes; and each different factor, with a row of places among them for each of its copies."""
-        starts: dict[int, tuple[bs.Source, list[int]]] = {}
-        for start, source in self._lit:
-            starts.setdefault(id(source), (source, []))[1].append(start)
-        parts = [(np.add.outer(at, (part := _part(source)).occupied), part) for source, at in starts.values()]
+        parts = [(np.add.outer(at, (part := _part(source)).occupied), part) for source, at in self._kinds]
         occupied = np.sort(np.concatenate([modes.ravel() for modes, _ in parts]))
         return occupied, [(np.searchsorted(occupied, modes), part) for modes, part in parts]
 
@@ -138,8 +143,7 @@ class Product(bs.Source):
         return np.exp(logs)
 
     def log_growth(self, t: float) -> float:
-        growths = {source_id: s.log_growth(t) for source_id, s in {id(s): s for _, s in self._lit}.items()}
-        return sum(growths[id(source)] for _, source in self._lit)
+        return sum(len(starts) * source.log_growth(t) for source, starts in self._kinds)
 
     def cost(self, *, exact: bool) -> float:
         if self._alone:
@@ -198,6 +202,13 @@ def _lit(sources: Iterable[bs.Source]) -> Placed:
             placed.append((start, source))
         start += source.modes
     return placed
+
+
+def _identity(source: bs.Source) -> Hashable:
+    """Equal built-in sources are drawn together, so a seed gives the same whether or not they are one object."""
+    if not type(source).__module__.startswith("bosonstat_plugins.") or not attrs.has(type(source)):
+        return id(source)
+    return type(source), *(np.asarray(value).tobytes() for value in attrs.astuple(source, recurse=False))
 
 
 def _part(source: bs.Source) -> Part:
