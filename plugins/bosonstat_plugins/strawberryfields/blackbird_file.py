@@ -13,12 +13,10 @@ from blackbird.blackbirdParser import blackbirdParser as Parser
 import bosonstat as bs
 from bosonstat.plugin import Array, as_array, as_counts
 from bosonstat_plugins.strawberryfields.commands import blame, feed_forward
-from bosonstat_plugins.strawberryfields.reader import MOST_OPERATIONS, Arguments, Reader, calculate
+from bosonstat_plugins.strawberryfields.reader import MOST_OPERATIONS, NUMBER, Arguments, Reader, calculate
 
 _CODE = re.compile(r'(?:[^"#]+|"[^"]*"?)*')
 _OPENS_BLOCK = re.compile(r"for |\w+ array ")
-_REAL = r"\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
-_NUMBER = re.compile(rf"[+-]?{_REAL}(?:[jJ]|[+-]{_REAL}[jJ])?", re.ASCII)
 
 
 class _Mistake(Exception):
@@ -75,7 +73,7 @@ class Blackbird(Reader):
             indent, cells = len(line) - len(line.lstrip()), code.split(", ")
             if not opener or indent <= margin:
                 opener, margin = match[0] if (match := _OPENS_BLOCK.match(code)) else "", indent
-            elif "array" in opener and all(map(_NUMBER.fullmatch, cells)):
+            elif "array" in opener and all(map(NUMBER.fullmatch, cells)):
                 self._plain_rows[number], code = [complex(cell) for cell in cells], "\t0"
             else:
                 code = f"\t{code}"

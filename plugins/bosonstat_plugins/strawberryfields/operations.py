@@ -1,5 +1,6 @@
 """The meaning of each operation of Strawberry Fields, or the reason why it is refused."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -192,6 +193,8 @@ def _embedding(command: Command) -> list[Placed]:
         parts = command.op.decompose([import_strawberryfields().program_utils.RegRef(mode) for mode in command.modes])
     except (ValueError, RuntimeError) as error:
         raise bs.InputError(f"Strawberry Fields cannot embed this graph: {error}") from None
+    if command.op.identity and not parts:
+        warnings.warn(f"{command.label} does nothing, as Strawberry Fields skips an identity matrix", stacklevel=1)
     return [
         placed
         for part in parts

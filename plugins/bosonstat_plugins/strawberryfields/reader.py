@@ -29,6 +29,10 @@ _FUNCTIONS |= {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, 
 _SHORTHANDS = {"Vac": "Vacuum", "Fourier": "Fouriergate", "Del": "_Delete", "New": "_New_modes"}
 _SHORTHANDS |= {"MeasureX": "MeasureHomodyne", "MeasureP": "MeasureHomodyne", "MeasureHD": "MeasureHeterodyne"}
 
+_REAL = r"\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
+NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-]{_REAL}j)?", re.ASCII)
+"""A number that both languages and `complex` read alike."""
+
 Arguments = tuple[list[Any], dict[str, Any]]
 
 

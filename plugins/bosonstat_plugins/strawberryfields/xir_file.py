@@ -1,5 +1,6 @@
 """XIR (`.xir`) files."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from importlib import resources
@@ -11,8 +12,9 @@ import numpy as np
 
 import bosonstat as bs
 from bosonstat_plugins.strawberryfields.commands import blame, check_width
-from bosonstat_plugins.strawberryfields.reader import Arguments, Reader, calculate
+from bosonstat_plugins.strawberryfields.reader import NUMBER, Arguments, Reader, calculate
 
+_LONG_ROW = re.compile(r"\[([-+0-9 .,ej()]{200,})\]")
 _OPERATORS = {"add": "+", "sub": "-", "prod": "*", "div": "/"}
 
 # XIR has no strings, so the options of operations are bare words; `sf.save` writes truth values as Python does.
@@ -49,8 +51,9 @@ class Xir(Reader):
 
     def __init__(self, text: str, args: Mapping[str, Any]) -> None:
         super().__init__(args)
+        self._constants: dict[str, Any] = {}
         try:
-            *includes, circuit = _parser().parse(text).children
+            *includes, circuit = _parser().parse(_LONG_ROW.sub(self._set_aside, text)).children
         except lark.exceptions.UnexpectedInput as error:
             token: Any = getattr(error, "token", None) or getattr(error, "char", "")
             cause = f"unexpected {str(token)!r:.40}" if token else "the file ends too early; is a ; missing?"
@@ -60,7 +63,6 @@ class Xir(Reader):
             raise bs.UnsupportedError(
                 f"line {include.meta.line}: it uses {path}, and no other file is opened; define those gates here"
             )
-        self._constants: dict[str, Any] = {}
         self._gates: dict[str, Any] = {}
         self._statements = [node for node in circuit.children if _is(node, "application_stmt")]
         for node in circuit.children:
@@ -75,6 +77,15 @@ class Xir(Reader):
         self.timed = bool(kind)
         if self.timed and "N" not in self.options:
             raise bs.InputError("a time-domain program needs the option N, its number of concurrent modes")
+
+    def _set_aside(self, row: re.Match[str]) -> str:
+        """Makes a constant of a long row of plain numbers, as the parser is slow on large matrices."""
+        cells = [cell[1:-1] if cell[:1] + cell[-1:] == "()" else cell for cell in map(str.strip, row[1].split(","))]
+        if all(map(str.isdigit, cells)) or not all(map(NUMBER.fullmatch, cells)):
+            return row[0]
+        values = np.array([complex(cell) for cell in cells])
+        self._constants[name := f"_long_row_{len(self._constants)}"] = values if "j" in row[1] else values.real
+        return f" {name} "
 
     def _setting(self, block: str, key: Any, value: Any) -> None:
         name = _text(key)
