@@ -76,7 +76,7 @@ def pool(mean: Array, dense: Array, shots: int) -> Array:
     """
     weights = np.maximum(mean[~dense], 0)
     share = float(weights.sum())
-    pools = max(1, min(int(share * _MOST_POOLS), int(share * shots / (3 * SPARSE))))
+    pools = max(1, min(int(share * _MOST_POOLS), int(share * shots / (2 * SPARSE))))
     cuts = np.searchsorted(share * np.arange(1, pools) / pools, np.cumsum(weights) - weights / 2)
     cell = np.cumsum(dense) - 1
     cell[~dense] = dense.sum() + np.unique(cuts, return_inverse=True)[1]

@@ -128,7 +128,8 @@ def _tables(samples: Any, modes: int, size: int) -> Iterator[Any]:
         yield table
     elif isinstance(samples, Iterable) and not isinstance(samples, bytes | Mapping):
         for whole, items in itertools.groupby(samples, _is_table):
-            yield from items if whole else _batches(items, size)
+            for batch in _batches(items, 1 if whole else size):
+                yield batch[0] if whole else batch
     else:
         raise bs.InputError(f"samples must be an array of shots, a path, or chunks of shots, but is {samples!r:.60}")
 

@@ -33,8 +33,19 @@ class Effort:
         self.confidence = float(self.options.get("confidence", 0.95))
         self.given = self.options.pop("given", None)
         seconds = self.options.pop("max_time", math.inf)
-        self.deadline, self.budget = time.monotonic() + seconds, BUDGET if seconds == math.inf else seconds / 2
+        self.deadline = time.monotonic() + seconds
+        self.timed = seconds < math.inf and self._checkpoint is None
+        self.patient = self._checkpoint is not None or "executor" in self.options
+        self.budget = seconds / 2 if self.timed else BUDGET
         self._questions = 0
+
+    def expired(self) -> bool:
+        """Whether time is up. With a checkpoint that ends the call, so that the next one asks the same questions."""
+        if time.monotonic() > self.deadline and self._checkpoint is not None:
+            raise bs.UnsupportedError(
+                f"max_time ran out. Progress is saved in {self._checkpoint}.*; ask again to go on"
+            )
+        return time.monotonic() > self.deadline
 
     def selected(self, experiment: Any, name: str = "experiment") -> bs.Experiment:
         """The experiment, with the post-selection of the options."""

@@ -1,7 +1,6 @@
 """The parameters that make a model most likely."""
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -180,7 +179,7 @@ def _optimum(search: Search, data: Data, effort: Effort) -> tuple[Linearised, bo
             return Linearised(search, data), converged
     for _ in range(_MOST_STEPS):
         near = Linearised(search, data)
-        if (converged := near.step()) or time.monotonic() > effort.deadline:
+        if (converged := near.step()) or effort.expired():
             break
     return near, converged
 

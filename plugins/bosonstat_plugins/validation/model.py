@@ -18,11 +18,13 @@ from bosonstat_plugins.validation.wording import quantile
 NEGLIGIBLE = 1e-14
 """A probability that rounding cannot tell from zero."""
 
-RUNS, FEWEST_RUNS = 64, 16
+RUNS, FEWEST_RUNS = 64, 32
 EXACT = "exact"
 
 _VARIANCE_SHARE = 0.05
+_PILOT_DRAWS, _LEAST_DRAWS = 1024, 16384
 _PREFER_EXACT, _PREFER_SAME = 4, 20
+_LONGEST = 6 * 3600
 _MOST_ENTRIES = 5 * 10**7
 
 
@@ -91,7 +93,7 @@ class Model:
     def __init__(self, experiment: bs.Experiment, data: Data, effort: Effort, method: str | None = None) -> None:
         self._experiment, self._data, self._effort = experiment, data, effort
         self.exact: Prediction | None = None
-        self._width = 1
+        self._width, self._cut = 1, False
         error = effort.options.get("error", min(0.01, 0.2 / math.sqrt(data.shots)))
         while True:
             self._route = _Route(effort, method)
@@ -123,6 +125,7 @@ class Model:
         options, left = self._effort.passed_on(), self._effort.deadline - time.monotonic()
         rows, found = self._ask(error=error, max_time=max(left, 1) if left < math.inf else None, **options)
         if np.isnan(found.value).any():
+            self._effort.expired()
             raise bs.UnsupportedError("max_time ran out before the model's exact probabilities were known")
         kept = found.value > NEGLIGIBLE
         return Prediction(rows[kept], found.value[None, kept], bool(np.max(found.error) < 1e-11), found.method)
@@ -135,8 +138,9 @@ class Model:
     def fewest(self) -> int:
         """The draws of the shortest sound run. Ratios and unequal strata need more."""
         each = len(self.plan.costs) * self.plan.vectors
-        simple = len(self.plan.costs) == 1 and not self.plan.refinable and not self._experiment.given
-        return max(4 * each, min(256 * each, self.affordable(0.02))) if simple else max(32 * each, 2048)
+        if self._experiment.given:
+            return max(32 * each, 1024)
+        return 2 * each if len(self.plan.costs) == 1 and not self.plan.refinable else max(16 * each, 256)
 
     def once(self, draws: int, *key: int) -> Prediction:
         """The exact prediction, or one run."""
@@ -152,7 +156,7 @@ class Model:
         draws, runs = self.needed(*key), list[Prediction]()
         count = int(np.clip(min(draws // self.fewest, _MOST_ENTRIES // self._width), FEWEST_RUNS, RUNS))
         with self._effort.progress(self.plan.method, "run", count) as tick:
-            while len(runs) < (count if time.monotonic() < self._effort.deadline else FEWEST_RUNS):
+            while len(runs) < (FEWEST_RUNS if self._effort.expired() else count):
                 runs.append(self.once(draws // count, *key, 1 + len(runs)))
                 tick()
         rows, table = runs[0].rows, [run.runs[0] for run in runs]
@@ -161,23 +165,35 @@ class Model:
             table = [summed(place, row, len(rows)) for place, row in zip(places, table, strict=True)]
         complete = fixed and self.plan.truncation < 1e-11
         return Prediction(
-            rows, np.array(table), complete, runs[0].method, sum(r.draws for r in runs), len(runs) == count
+            rows,
+            np.array(table),
+            complete,
+            runs[0].method,
+            sum(r.draws for r in runs),
+            len(runs) == count and not self._cut,
         )
 
     def needed(self, *key: int) -> int:
         """The draws that were asked for, or that make our error small beside shot noise."""
         options, shots = self._effort.options, self._data.shots
-        _, pilot = self._ask(draws=self.fewest, **self._effort.passed_on(*key, 0) | {"progress": False})
+        trial = max(self.fewest, min(max(_PILOT_DRAWS, 16 * self.plan.vectors), self.affordable(0.1)))
+        _, pilot = self._ask(draws=trial, **self._effort.passed_on(*key, 0) | {"progress": False})
         if "draws" in options:
             needed = options["draws"]
         elif "error" in options:
             needed = pilot.draws * (1.2 * quantile(pilot.confidence) * pilot.stderr.max() / options["error"]) ** 2
         else:
             share = shots * np.sum(pilot.stderr**2) / np.sum(np.clip(pilot.value, 0, 1))
-            needed = max(pilot.draws * share / _VARIANCE_SHARE, RUNS * self.fewest)
+            needed = max(pilot.draws * share / _VARIANCE_SHARE, _LEAST_DRAWS, RUNS * self.fewest)
             needed = min(needed, self.affordable(self._effort.budget))
+        if needed > self.affordable(_LONGEST) and not (self._effort.timed or self._effort.patient):
+            raise bs.UnsupportedError(
+                f"{needed:.2g} draws would take more than {_LONGEST / 3600:g} hours; ask for less, or allow a long run "
+                "with max_time=, checkpoint= or executor="
+            )
         self._width = len(pilot.value)
-        return int(needed)
+        self._cut = self._effort.timed and needed > self.affordable(self._effort.budget)
+        return self.affordable(self._effort.budget) if self._cut else int(needed)
 
 
 def models_of(experiments: list[bs.Experiment], data: Data, effort: Effort) -> list[Model]:
@@ -187,7 +203,7 @@ def models_of(experiments: list[bs.Experiment], data: Data, effort: Effort) -> l
     try:
         return [Model(experiment, data, effort) for experiment in experiments]
     except bs.UnsupportedError:
-        if data.bins is not None or not data.statistic.linear or time.monotonic() > effort.deadline:
+        if data.bins is not None or not data.statistic.linear or effort.expired():
             raise
     data.bin()
     return [Model(experiment, data, effort) for experiment in experiments]

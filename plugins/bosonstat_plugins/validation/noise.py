@@ -3,16 +3,17 @@
 In units of shot noise the residuals are `z = g + e`, where `g` is standard normal and our error `e` has an unknown
 covariance `C`. The rows `d_i` of `D` are `ν` more samples of `e`. With `Ĉ = DᵀD/ν` and `A = (I + Ĉ)⁻¹` the statistic
 is `T = zᵀAz`. As `Ĉ` is only an estimate, `T` is not quite χ². Its mean and variance follow from letting each `d_i`
-stand for `e` in turn, against the `A` of the others; with `M = (I + DDᵀ/ν)⁻¹` that takes no further inverse.
+stand for `e` in turn, against the `A` of the others; with `M = (I + DDᵀ/ν)⁻¹` that takes no further inverse. The
+p-value is that of an F distribution with those moments, which is Hotelling's when our error is all the noise.
 """
-
-import math
 
 import numpy as np
 import scipy
 
 from bosonstat.plugin import Array
 from bosonstat_plugins.validation.cells import Probabilities
+
+_TINY = 1e-300
 
 
 class Noise:
@@ -45,27 +46,34 @@ class Noise:
     def test(self, residuals: Array, fitted: Array) -> tuple[float, int, float]:
         """χ², its degrees of freedom and the p-value. A fit was free along the orthonormal columns of `fitted`.
 
-        For a drawn model, χ² is the value that has the same p-value as `T` (by Wilson and Hilferty's cube root).
+        For a drawn model, χ² is the value that has the same p-value as `T`.
         """
         chi2, dof = float(np.sum(self.whitened(residuals) ** 2)), len(residuals) - 1 - fitted.shape[1]
         if dof < 1:
             return 0.0, 0, 1.0
-        if self._samples:
-            mean, variance = self._moments(len(residuals) - 1)
-            taken = self.along(fitted)
-            kept = max(1 - np.trace(taken) / mean, 0.5 * dof / len(residuals))
-            spread = variance / (9 * mean**2 * kept)
-            score = ((chi2 / (mean * kept)) ** (1 / 3) - 1 + spread) / math.sqrt(spread)
-            chi2 = dof * max(1 - 2 / (9 * dof) + score * math.sqrt(2 / (9 * dof)), 0) ** 3
-        return chi2, dof, float(scipy.special.chdtrc(dof, chi2))
+        if not self._samples:
+            return chi2, dof, float(scipy.special.chdtrc(dof, chi2))
+        mean, variance, estimated = self._moments(len(residuals) - 1)
+        kept = max(1 - np.trace(self.along(fitted)) / mean, 0.5 * dof / len(residuals))
+        ratio, spread = chi2 / (mean * kept), variance / (mean**2 * kept)
+        below = 4 + 2 / (spread * estimated)
+        above = 2 * (below - 2) / (spread * (below - 4) - 2)
+        p_value = float(scipy.special.fdtrc(above, below, ratio * below / (below - 2)))
+        equal = float(scipy.special.chdtri(dof, max(p_value, _TINY)))
+        return equal if p_value > _TINY else max(equal, float(ratio * dof)), dof, p_value
 
-    def _moments(self, free: int) -> tuple[float, float]:
-        """The mean and variance of `T = gᵀAg + 2 gᵀAe + eᵀAe` for a true model."""
+    def _moments(self, free: int) -> tuple[float, float, float]:
+        """The mean and variance of `T = gᵀAg + 2 gᵀAe + eᵀAe`, and the share of that variance that `Ĉ` causes."""
         M, diagonal, shrunk = self._M, self._M.diagonal(), 1 / (1 + self._eigenvalues)
         ours = self._samples * (1 / diagonal - 1)
         cross = np.sum((diagonal - (M**2).sum(axis=1)) / diagonal**2)
         i, j = np.triu_indices(self._samples, 1)
-        pairs = self._samples * M[i, j] / (diagonal[i] * diagonal[j] - M[i, j] ** 2)
-        mean = free - np.sum(1 - shrunk) + ours.mean()
-        variance = 2 * (free - np.sum(1 - shrunk**2)) + 4 * cross + 2 * np.mean(pairs**2)
-        return float(mean), float(variance + ours.var() / self._samples)
+        minors = diagonal[i] * diagonal[j] - M[i, j] ** 2
+        pairs = self._samples * M[i, j] / minors
+        # Each sample that is held out inflates eᵀAe. Holding out two shows by how much.
+        twice = self._samples * np.mean((diagonal[i] + diagonal[j]) / (2 * minors) - 1)
+        less = ours.mean() / twice if twice > 1e-9 else 1.0
+        mean = free - np.sum(1 - shrunk) + less * ours.mean()
+        variance = 2 * (free - np.sum(1 - shrunk**2)) + 4 * less * cross + 2 * less**6 * np.mean(pairs**2)
+        estimated = np.clip(np.mean(1 - shrunk) * less * ours.mean() / mean, 1e-6, 0.7)
+        return float(mean), float(variance + ours.var() / self._samples), float(estimated)

@@ -104,11 +104,11 @@ def _at(result: "Validation", support: Array, column: Array) -> Array:
 
 def _abscissa(result: "Validation", shown: Array) -> tuple[Array, str]:
     values = result.support[shown].reshape(len(shown), -1)
+    name = result.names[0] if len(result.names) == 1 else f"tuple of {len(result.names)} values"
     if result.edges is not None:
-        return values[:, 0], f"bin of {result.statistic}"
+        return values[:, 0], f"bin of the {name}"
     if values.shape[1] > 1 or np.abs(values).max() > 2**53:
-        return np.arange(len(values)), f"value of {result.statistic}, numbered in order"
-    name = "total count" if result.statistic == "Total" else f"value of {result.statistic}"
+        return np.arange(len(values)), f"{name}, numbered in order"
     return values[:, 0].astype(float if values.dtype == object else int), name
 
 
@@ -129,7 +129,6 @@ def _heat_map(result: "Validation", ax: Axes) -> None:
             ax.contour(x, y, grid, model.max() * np.array([0.1, 0.5]), colors="black", linewidths=1, linestyles=style)
             ax.plot([], [], color="black", linewidth=1, linestyle=style, label=name)
         ax.legend(frameon=False)
-    part = "count in group" if result.statistic == "ModeGroups" else "component"
-    ax.set(xlabel=f"{part} 0", ylabel=f"{part} 1")
+    ax.set(xlabel=result.names[0], ylabel=result.names[1])
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))

@@ -5,7 +5,6 @@ parameters, and most of its error cancels from a difference.
 """
 
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -70,7 +69,7 @@ class Search:
         def value(u: Array) -> Array:
             nonlocal best, last
             x = np.clip(origin + (u - 1) * p.scale, p.low, p.high)
-            if time.monotonic() > self._effort.deadline:
+            if self._effort.expired():
                 raise _Restart
             try:
                 last = (x, residuals(self.short(x)))
@@ -90,7 +89,7 @@ class Search:
             return slopes * p.scale
 
         for _ in range(4 * len(self.x) + 2):
-            if time.monotonic() > self._effort.deadline:
+            if self._effort.expired():
                 break
             # SciPy's first step is as long as the starting vector, so that is made of ones.
             origin, best = self.x, math.inf

@@ -34,6 +34,7 @@ class Validation(Result):
         tvd_noise: its mean for a true model, from shot noise alone. `tvd_draws` is that from our draws alone.
         shots, discarded: the shots that were tested, and those that failed the post-selection.
         forbidden: the shots that the model cannot give. If there are any, `p_value` is 0.
+        names: what the statistic calls its components.
         support: every value that was seen or predicted; or, if there are `edges`, the bins' numbers.
         observed, probabilities, stderr: for each of them, its shots, its probability, and our error on that.
         cells: for each of them, the cell that it was pooled in. `residuals` has an entry for each cell.
@@ -53,7 +54,7 @@ class Validation(Result):
     shots: int
     discarded: int
     forbidden: int
-    statistic: str
+    names: tuple[str, ...]
     support: Array
     edges: Array | None
     observed: Array
@@ -213,7 +214,7 @@ def judge(
         shots=shots,
         discarded=data.discarded,
         forbidden=forbidden,
-        statistic=type(data.statistic).__name__,
+        names=data.statistic.names,
         support=layout.rows[:, 0] if scalar else layout.rows,
         edges=None if data.bins is None else data.bins.edges,
         observed=layout.observed,
