@@ -1,10 +1,12 @@
 """Imported processors against their own `probs()`."""
 
+import pickle
 import sys
 
 import numpy as np
 import perceval as pcvl
 import pytest
+import scipy.stats
 
 import bosonstat as bs
 from support.checks import SURE, assert_distribution, assert_holds
@@ -74,12 +76,53 @@ def test_random_processors(seed):
 
 
 @pytest.mark.parametrize(
-    "text", ["[0,1]==1", "[0]<2 & [1,2]>0 & [2]<=1", "[0]>=1", "[0]==1 | [2]==2", "![1]==1", "[0]!=1 & [1]<2"]
+    "text",
+    [
+        "[0,1]==1",
+        "[0]<2 & [1,2]>0 & [2]<=1",
+        "[0]>=1",
+        "[0]==1 | [2]==2",
+        "![1]==1",
+        "[0]==1 ^ [1]==1",
+        "!([0]==1 & [1]==1)",
+        "[0]!=1 & [1]<2",
+    ],
 )
 def test_post_selection(text):
     processor = simple()
     processor.set_postselection(pcvl.PostSelect(text))
     assert_agrees(processor)
+
+
+def test_a_general_selection_survives_pickling_after_use():
+    processor = simple()
+    processor.set_postselection(pcvl.PostSelect("[0]==1 | [2]==2"))
+    experiment, statistic = bs.from_perceval(processor), bs.Linear([1, 0, 0])
+    first = bs.probability(experiment, statistic, 1)
+    assert bs.probability(pickle.loads(pickle.dumps(experiment)), statistic, 1).value == first.value
+
+
+def test_shots_meet_the_heralds_and_the_filter_and_follow_probs():
+    processor = pcvl.Processor("SLOS", random_circuit(4, np.random.default_rng(1)), pcvl.NoiseModel(0.7, 0.8, 0.1))
+    processor.add_herald(3, 1)
+    processor.add(0, pcvl.Detector.threshold())
+    processor.with_input(pcvl.BasicState([1, 1, 0]))
+    processor.min_detected_photons_filter(1)
+    shots = bs.sample(bs.from_perceval(processor), 4000, rng=0)
+    truth = {(*state, 1): p for state, p in processor.probs(precision=0)["results"].items()}
+    assert set(map(tuple, shots.tolist())) <= truth.keys()
+    for outcome, p in truth.items():
+        low, high = scipy.stats.binom.interval(SURE, len(shots), p)
+        assert low <= (shots == outcome).all(axis=1).sum() <= high
+
+
+def test_the_advice_for_a_pseudo_number_resolving_detector_gives_its_distribution():
+    theirs = added(2, pcvl.Detector.ppnr(2))
+    ours = simple(state=(1, 1, 0, 0), circuit=pcvl.Circuit(4) // simple().linear_circuit() // (2, pcvl.BS()))
+    for mode in (2, 3):
+        ours.add(mode, pcvl.Detector.threshold())
+    estimate = bs.distribution(bs.from_perceval(ours), bs.ModeGroups([[0], [1], [2, 3]]))
+    assert_distribution(estimate, {tuple(state): p for state, p in theirs.probs()["results"].items()}, slack=1e-8)
 
 
 def test_without_a_filter_every_outcome_is_kept():
@@ -144,6 +187,10 @@ REFUSED = {
     "PS .* max_error": lambda: added(1, pcvl.PS(0.3, max_error=0.1)),
     "phase_error": lambda: simple(pcvl.NoiseModel(phase_error=0.1)),
     "PPNR on mode 2": lambda: added(2, pcvl.Detector.ppnr(4)),
+    "Detector on mode 0": lambda: added(0, pcvl.Detector(2)),
+    "CompiledCircuit .* phase_imprecision": lambda: simple(
+        pcvl.NoiseModel(phase_imprecision=0.1), circuit=pcvl.components.CompiledCircuit("chip", 3, [])
+    ),
     "BS-PPNR1 on mode 2": lambda: added(2, pcvl.BSLayeredPPNR(1)),
     "superposition": lambda: simple(state=pcvl.StateVector(ONE) + pcvl.StateVector(OTHER)),
     "mixture": lambda: simple(state=pcvl.SVDistribution({ONE: 0.5, OTHER: 0.5})),

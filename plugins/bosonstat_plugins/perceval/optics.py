@@ -48,6 +48,8 @@ def _amplitudes(component: Any, where: str, phase_step: float) -> Array:
         raise bs.UnsupportedError(f"{where} acts on polarisation; give each polarisation a mode of its own")
     if unbound := [parameter.name for parameter in component.get_parameters() if not parameter.defined]:
         raise bs.InputError(f"{where} has the unbound parameter {', '.join(map(repr, unbound))}; call its set_value")
+    if phase_step and isinstance(component, pcvl.components.CompiledCircuit):
+        raise bs.UnsupportedError(f"{where} hides its phases from phase_imprecision; use its template circuit")
     if isinstance(component, pcvl.LC):
         return np.sqrt([[1 - float(component.param("loss"))]])
     if isinstance(component, pcvl.PS):
@@ -69,8 +71,9 @@ def detector_steps(detectors: list[Any], most_photons: int) -> list[bs.Step]:
         if plain and detector.max_detections == 1:
             clicking.append(mode)
         elif not (plain and _counts_all(detector, efficiency, most_photons)):
+            name = detector.name or type(detector).__name__
             raise bs.UnsupportedError(
-                f"the detector {detector.name} on mode {mode} is pseudo-number-resolving, which cannot be represented. "
+                f"the detector {name} on mode {mode} is pseudo-number-resolving, which cannot be represented. "
                 "Use Detector.pnr() or Detector.threshold(), or split the mode between threshold detectors and add "
                 "their clicks with ModeGroups"
             )

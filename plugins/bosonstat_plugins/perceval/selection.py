@@ -1,7 +1,7 @@
 """Heralds, the least photon count and `PostSelect`, as conditions."""
 
 import re
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -16,19 +16,18 @@ Condition = tuple[bs.Statistic, Any]
 
 _COMPARISON = re.compile(r"[\s(]*\[([\d,\s]+)\]\s*(==|<=|>=|<|>)\s*(\d+)[\s)]*")
 
+# A PostSelect does not pickle, so an experiment holds only its text.
+_parsed = lru_cache(maxsize=16)(pcvl.PostSelect)
 
-@attrs.frozen(slots=False)
+
+@attrs.frozen
 class _PostSelect:
     """Perceval's own test of an outcome."""
 
     text: str
 
-    @cached_property
-    def _test(self) -> Any:
-        return pcvl.PostSelect(self.text)
-
     def __call__(self, outcome: Array) -> bool:
-        return self._test(pcvl.BasicState(outcome.tolist()))
+        return _parsed(self.text)(pcvl.BasicState(outcome.tolist()))
 
 
 def conditions(experiment: Any, least: int, sure: int) -> list[Condition]:
