@@ -177,11 +177,15 @@ def test_a_job_from_any_editor(encoding, newline):
     assert_is(answer("run lab/job.toml"))
 
 
+def test_a_job_from_a_web_page():
+    assert_is(answer(job(" = ", "\xa0=\xa0")))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("version = 1", "", "version = 1"),
-        ("version = 1", "version = true", "version = 1"),
+        ("version = 1", 'version = "1"', "its version is '1'"),
         ("version = 1", "version = 2\nnovelty = 1", "version 2"),
         ("[[steps]]", "[[step]]", "unknown key 'step' (did you mean 'steps'?)"),
         ("[source]", "[[source]]", "source: must be a table"),

@@ -36,7 +36,7 @@ def validation_of(job: Job, flags: dict[str, Any]) -> Callable[..., Any]:
             elif key == "rivals" and not isinstance(value, bool):
                 raise InputError(f"must be true or false, but is {value!r:.60}")
             else:
-                arguments[key] = reader.value({"file": value} if key == "counts" and isinstance(value, str) else value)
+                arguments[key] = (reader.path if key == "counts" and isinstance(value, str) else reader.value)(value)
     if arguments.pop("rivals", False):
         models = {"model": experiment, **find("rivals", "functions")(experiment)}
         return functools.partial(find("compare", "functions"), models, statistic, **arguments)

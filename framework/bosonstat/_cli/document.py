@@ -1,5 +1,6 @@
 """From the bytes of a job file, or the text of a flag, to TOML's tables and lists."""
 
+import contextlib
 import json
 import math
 import re
@@ -37,6 +38,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a job file. A fault is refused with its line."""
     text = read_text(path)
     try:
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return _parse(text)
+        # Text that was copied from a web page has no-break spaces.
+        text = text.replace("\xa0", " ")
         return _parse(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"\(at line (\d+)", str(error))

@@ -48,8 +48,7 @@ class Job:
     def open(cls, path: Path) -> "Job":
         """The job in a TOML file, or the one that asks for the total count of a circuit file."""
         if importer_of(path) is not None:
-            tables = {"circuit": {"file": path.name}, "statistic": "Total"}
-            return cls(path, tables)
+            return cls(path, {"circuit": {"file": path.name}, "statistic": "Total"})
         if path.suffix.lower() in (".xbb", ".json", ".npy", ".npz", ".mat", ".csv"):
             raise InputError(f"{path} is not a TOML job, and {_no_importer(path)}")
         tables = read_toml(path)
@@ -59,7 +58,10 @@ class Job:
                 raise InputError(f"the job has version {version}, and this release reads up to {VERSION}")
             check_keys(tables, _KEYS)
             if type(version) is not int or version != VERSION:
-                raise InputError(f"a job must begin with the line: version = {VERSION}")
+                found = "it has none" if version is None else f"its version is {version!r:.20}"
+                raise InputError(
+                    f"a job must begin with the line version = {VERSION}, but {found if tables else 'it is empty'}"
+                )
             for name in _TABLES:
                 with at(name):
                     as_table(tables.get(name, {}))

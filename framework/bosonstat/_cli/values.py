@@ -155,9 +155,8 @@ class Reader:
             case "range", [*ends] if 1 <= len(ends) <= 3 and all(type(end) is int for end in ends):
                 return list(_limited(range(*ends)))
             case "linspace", [first, last, int(count)]:
-                return np.linspace(
-                    *as_array(self.value([first, last]), "linspace", ndim=1), len(_limited(range(count)))
-                )
+                low, high = as_array(self.value([first, last]), "linspace", ndim=1).tolist()
+                return np.linspace(low, high, len(_limited(range(count))))
             case "between", [_, _] as ends:
                 return Between(*(None if end in (-math.inf, math.inf) else end for end in self.value(ends)))
             case "bins", int(count):

@@ -96,7 +96,7 @@ class Estimate(Result):
 
     def _caption(self) -> str:
         seed = "" if self.seed is None else f"; seed {self.seed}"
-        error = "" if self.exact else f"± {np.max(self.error):.2g} at "
+        error = "" if self.exact else f"within ± {np.max(self.error):.2g} at "
         return error + _how(self) + seed
 
     def __repr__(self) -> str:

@@ -12,6 +12,7 @@ _BARS = 120
 _STEMS = 2000
 _PATTERNS = 25
 _TICKS = 12
+_LETTERS_PER_INCH = 11
 _CELLS = 2**22
 _VISIBLE = 1e-3
 
@@ -34,7 +35,8 @@ def place(axis: Any, points: Sequence[Any] | Array, name: str, *, ranked: bool =
         labels = [brief(points[i], figures=3) for i in ticks]
         if len(set(labels)) < len(labels) and not ranked:
             labels, name = [str(i) for i in ticks], f"{name}, by rank"
-        crowded = axis.axis_name == "x" and sum(map(len, labels)) + 2 * len(labels) > 70
+        room = _LETTERS_PER_INCH * axis.axes.bbox.width / axis.figure.dpi
+        crowded = axis.axis_name == "x" and (max(map(len, labels)) + 1) * len(labels) > room
         axis.set_ticks(ticks, labels, rotation=90 if crowded else 0)
     elif np.array_equal(positions, positions.round()):
         from matplotlib.ticker import MaxNLocator

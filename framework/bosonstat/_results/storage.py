@@ -13,7 +13,7 @@ import numpy as np
 
 from bosonstat._core.errors import BosonStatError, InputError, PluginError
 from bosonstat._core.numbers import Array
-from bosonstat._core.registry import entries, find
+from bosonstat._core.registry import entries, find, suggestion
 from bosonstat._core.statistic import Between
 from bosonstat._results.estimate import Distribution, Estimate, Moments, MostProbableBin
 from bosonstat._results.result import Result, fields_of
@@ -24,6 +24,14 @@ _OWN: dict[str, type[Result]] = {cls.__name__: cls for cls in (Distribution, Est
 _DTYPES = {
     *("bool", "str", "object", "float16", "float32", "float64", "complex64", "complex128"),
     *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
+}
+_ENTRIES: dict[str, list[type]] = {
+    "b": [bool],
+    "i": [int],
+    "u": [int],
+    "f": [int, float],
+    "c": [int, float, complex],
+    "U": [str],
 }
 _RUN: dict[str, Any] = {
     "draws": int,
@@ -135,7 +143,8 @@ def _plain(array: Array) -> bool:
 def _unpack_result(packed: dict[str, Any]) -> Result:
     name = str(packed["class"])
     if name not in _OWN and all(entry.name != name for entry in entries("functions")):
-        raise InputError(f"it holds a {name!r:.60}, which no plugin supplies; install the plugin that wrote it")
+        hint = suggestion(name, _OWN) or "; install the plugin that wrote it"
+        raise InputError(f"it holds a {name!r:.60}, which no plugin supplies{hint}")
     cls = _OWN.get(name) or find(name, "functions")
     if not (isinstance(cls, type) and issubclass(cls, Result)):
         raise InputError(f"{name!r} is not a class of results")
@@ -158,7 +167,8 @@ def _check(result: Result) -> None:
             raise ValueError("value, stderr, low and high must be numbers of one shape")
     if isinstance(result, MostProbableBin) and result.index not in range(len(result.probabilities.value)):
         raise ValueError("index is not one of the bins")
-    if len({len(column) for column in result.table().values()}) > 1:
+    whole = all(field.metadata.get("stored", True) for field in fields_of(type(result)))
+    if whole and len({len(column) for column in result.table().values()}) > 1:
         raise ValueError("its arrays differ in length")
 
 
@@ -193,7 +203,6 @@ def _unpack(packed: Any) -> Any:
 def _array(values: list[Any], dtype: str) -> Array:
     if dtype == "object":
         return np.fromiter(values, object, len(values))
-    allowed = {"b": {bool}, "i": {int}, "u": {int}, "f": {int, float}, "c": {int, float, complex}, "U": {str}}
-    if not set(map(type, values)) <= allowed[np.dtype(dtype).kind]:
+    if not set(map(type, values)).issubset(_ENTRIES[np.dtype(dtype).kind]):
         raise ValueError(f"an array of {dtype} holds other values")
     return np.array(values, dtype)
