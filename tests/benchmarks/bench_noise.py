@@ -2,6 +2,7 @@
 
 import importlib.util
 import time
+from functools import partial
 
 import numpy as np
 
@@ -60,12 +61,15 @@ def _cost_of_noise():
     U, halves = bs.haar_unitary(100, rng=1), bs.ModeGroups([range(50), range(50, 100)])
     ideal = bs.Experiment(bs.Fock([1] * 100), U)
     noisy = ideal.then(bs.Distinguishability(overlap=0.95), bs.Loss(0.7))
-    for error in (0.01, 0.001):
-        plain, both = (
-            timed(lambda seed, e=e, error=error: bs.distribution(e, halves, error=error, rng=seed), 11)[0]
-            for e in (ideal, noisy)
-        )
-        case = f"100 photons, two groups, ±{error}, with overlap 0.95 and transmission 0.7, over no noise"
+    questions = {
+        "the distribution, ±0.01": lambda e, _, seed: bs.distribution(e, halves, rng=seed),
+        "the distribution, ±0.001": lambda e, _, seed: bs.distribution(e, halves, error=0.001, rng=seed),
+        "the likeliest value, ±0.01": lambda e, mean, seed: bs.probability(e, halves, mean, rng=seed),
+        "the CDF at the mean, ±0.01": lambda e, mean, seed: bs.cdf(e, halves, mean, rng=seed),
+    }
+    for name, ask in questions.items():
+        plain, both = (timed(partial(ask, *given), 11)[0] for given in ((ideal, (50, 50)), (noisy, (35, 35))))
+        case = f"100 photons, two groups, {name}: overlap 0.95 and transmission 0.7, against no noise"
         yield Row(case, f"{duration(both)} against {duration(plain)}: {both / plain:.1f}×", "3×", both <= 3 * plain)
 
 

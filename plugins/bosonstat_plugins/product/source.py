@@ -204,7 +204,7 @@ def _lit(sources: Iterable[bs.Source]) -> Placed:
     return placed
 
 
-def _identity(source: bs.Source) -> Hashable:
+def _identity(source: Any) -> Hashable:
     """Equal built-in sources are drawn together, so a seed gives the same whether or not they are one object."""
     if not type(source).__module__.startswith("bosonstat_plugins.") or not attrs.has(type(source)):
         return id(source)
