@@ -188,6 +188,11 @@ def test_time_domain_template_with_arrays_for_arguments(load):
     np.testing.assert_allclose(means, [1, 1], atol=1e-12)
 
 
+def test_an_array_made_of_a_series_changes_with_the_time_bin(load):
+    text = HEAD + "type tdm\nfloat array p0 =\n    1, 2\nfloat array A =\n    p0, 0\nCoherent(A[0]) | 0\n"
+    assert_same(load(text), bs.Experiment(bs.Coherent([1, 2])))
+
+
 def test_inv_undoes_a_defined_gate(load):
     text = "gate g(r): Sgate(r, 1) | [0]; BSgate(0.3, 2) | [0, 1]; inv Dgate(r) | [1]; end;\n"
     found = load(text + "Coherent(1) | [0]; g(0.4) | [1, 0]; inv g(0.4) | [1, 0];", ".xir")

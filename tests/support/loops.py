@@ -1,5 +1,7 @@
 """A time-domain sampler with delay loops in series, laid out as Borealis is."""
 
+from itertools import pairwise
+
 import numpy as np
 
 import bosonstat as bs
@@ -10,7 +12,7 @@ def three_loops(pulses, delays, transmission=0.9, measured=True, drain=False):
     sf, rng = bs.import_strawberryfields(), np.random.default_rng(0)
     bins, arrivals = pulses + sum(delays), np.cumsum([0, *delays])
     series = [np.where(np.arange(bins) < pulses, 0.8, 0)]
-    for arrival, filled in zip(arrivals, arrivals[1:], strict=False):
+    for arrival, filled in pairwise(arrivals):
         angles = rng.uniform(0.6, 1, bins)
         angles[:filled] = 0
         if drain:

@@ -9,6 +9,7 @@ import scipy
 import bosonstat as bs
 from bosonstat.plugin import Array
 from bosonstat_plugins.detectors import DarkCounts, ThresholdDetectors
+from bosonstat_plugins.fock import Fock
 from bosonstat_plugins.gaussian import Gaussian, Thermal
 from bosonstat_plugins.linear import ModeGroups
 from bosonstat_plugins.lossy import Loss
@@ -73,9 +74,11 @@ def _sources(circuit: Circuit, N: Array, means: Array, inputs: list[int]) -> tup
     for special, group in itertools.groupby(inputs, key=states.__contains__):
         if special:
             sources += [states[wire].source for wire in group]
-        else:
-            at = _quadratures(list(group), wires)
-            sources.append(Gaussian(np.eye(len(at)) + N[np.ix_(at, at)], means[at]))
+            continue
+        at = _quadratures(list(group), wires)
+        block, shift = N[np.ix_(at, at)], means[at]
+        lit = block.any() or shift.any()
+        sources.append(Gaussian(np.eye(len(at)) + block, shift) if lit else Fock([0] * (len(at) // 2)))
     return sources, inputs
 
 

@@ -48,8 +48,7 @@ class Blackbird(Reader):
     def __init__(self, text: str, args: Mapping[str, Any]) -> None:
         super().__init__(args)
         self._variables: dict[str, Any] = {}
-        self._arrays: dict[int, Array] = {}
-        self._plain_rows: dict[int, list[complex]] = {}
+        self._plain_rows: dict[int, Array] = {}
         self._lines: list[int] = []
         self._quoted = False
         tidy = self._tidied(text)
@@ -74,7 +73,7 @@ class Blackbird(Reader):
             if not opener or indent <= margin:
                 opener, margin = match[0] if (match := _OPENS_BLOCK.match(code)) else "", indent
             elif "array" in opener and all(map(NUMBER.fullmatch, cells)):
-                self._plain_rows[number], code = [complex(cell) for cell in cells], "\t0"
+                self._plain_rows[number], code = np.array([complex(cell) for cell in cells]), "\t0"
             else:
                 code = f"\t{code}"
             if any(code.count(left) != code.count(right) for left, right in ("()", "[]")):
@@ -110,9 +109,7 @@ class Blackbird(Reader):
             elif isinstance(node, Parser.ForloopContext):
                 self._loop(node)
             elif isinstance(node, Parser.ArrayvarContext):
-                if id(node) not in self._arrays:
-                    self._arrays[id(node)] = self._array(node)
-                self._declare(node, self._arrays[id(node)])
+                self._declare(node, self._array(node))
             elif isinstance(node, Parser.ExpressionvarContext):
                 with blame(f"line {self._line(node)}"):
                     value = self._value(node)
@@ -136,7 +133,8 @@ class Blackbird(Reader):
         rows: list[Any] = []
         for row in node.arrayval().arrayrow() if node.arrayval() else ():
             with blame(f"line {(line := self._line(row))}"):
-                rows.append(self._plain_rows.get(line) or [self._number(cell) for cell in row.expression()])
+                plain = self._plain_rows.get(line)
+                rows.append([self._number(cell) for cell in row.expression()] if plain is None else plain)
                 if len(rows[-1]) != len(rows[0]):
                     raise bs.InputError(f"the row has {len(rows[-1])} entries, but the first has {len(rows[0])}")
         with blame(f"line {self._line(node)}"):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -217,7 +218,7 @@ def _measurement(command: Command) -> list[Placed]:
     selects = each("select", as_counts, None)
     if threshold and any(select not in (None, 0, 1) for select in selects):
         raise bs.InputError(f"a threshold detector reports 0 or 1, but select is {selects}")
-    darks = each("dark_counts", lambda *given, ndim: in_range(*given, 0, 1e4, ndim=ndim), 0.0)
+    darks = each("dark_counts", partial(in_range, low=0, high=1e4), 0.0)
     return [(Measure(threshold, s, d), (mode,)) for s, d, mode in zip(selects, darks, command.modes, strict=True)]
 
 
