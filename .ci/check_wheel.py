@@ -13,6 +13,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+JOB = "two-groups.toml"
 EXTRAS = "[strawberryfields,perceval,cluster]"
 WITH_EXTRAS = "import bosonstat as bs, distributed, perceval; bs.import_strawberryfields()"
 
@@ -36,9 +37,6 @@ def check(url, extras, folder):
     subprocess.run([scripts / "bosonstat", "run", jobs / JOB], cwd=folder, env=environment, check=True)
     if extras:
         subprocess.run([scripts / "python", "-c", WITH_EXTRAS], cwd=folder, check=True)
-
-
-JOB = "JOBNAME"
 
 
 def main():

@@ -11,7 +11,9 @@ import bosonstat as bs
 from support.checks import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BUILT_IN = {entry.name: entry.value for entry in bs.plugin.entries("sources", "steps", "statistics", "importers", "functions")}
+BUILT_IN = {
+    entry.name: entry.value for entry in bs.plugin.entries("sources", "steps", "statistics", "importers", "functions")
+}
 PUBLIC = BUILT_IN | {name: getattr(bs, name) for name in bs.__all__ if name not in ("__version__", "plugin")}
 
 
@@ -34,7 +36,9 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
 
 
 def test_links_lead_somewhere():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([\w./-]+\.\w+)[#)]", page.read_text())]
+    links = [
+        (page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([\w./-]+\.\w+)[#)]", page.read_text())
+    ]
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
     assert {page.name for page in PAGES[1:]} <= {link.removeprefix("docs/") for page, link in links if page == PAGES[0]}
 
