@@ -1,4 +1,4 @@
-"""Programs that cannot be imported."""
+"""Programs and files that cannot be imported."""
 
 import re
 
@@ -141,3 +141,72 @@ def test_bad_arguments(options, message):
 def test_not_a_program():
     with pytest.raises(bs.InputError, match="program must be a Strawberry Fields Program"):
         bs.from_strawberryfields(np.eye(2))
+
+
+BAD_XBB = [
+    ("Sgate(0.1) | 0\nBSgate(0.3 0.1) | [0, 1]", "line 4: unexpected '0.1'"),
+    ("BSgate(0.3) | [0, 1", "line 3: its brackets do not match"),
+    ("\n# note\nSgate(0.1) |", "line 5: the line ends too early"),
+    ("Sgat(0.1) | 0", "line 3: operation 1 (Sgat on mode 0): Strawberry Fields has no such operation (did you mean"),
+    ("Vac | 0\nKgate(0.1) | 2", "line 4: operation 2 (Kgate on mode 2): it is not supported"),
+    ("MeasureX | 0", "(MeasureX on mode 0): it is not supported"),
+    ("MeasureFock | 0\nDgate(2*q0) | 1", "line 4: operation 2 (Dgate on mode 1): it depends on what was measured"),
+    ("Sgate({r}) | 0", "line 3: operation 1 (Sgate on mode 0): the parameter 'r' is unbound"),
+    ("Sgate(r) | 0", "'r' is not defined"),
+    ("Sgate(1/0) | 0", "must be finite"),
+    ("Sgate(9**9**9) | 0", "must be finite"),
+    ("Sgate(1, 2, 3) | 0", "refuses its arguments"),
+    ("Sgate(r=1, r=2) | 0", "r is given twice"),
+    ("Sgate(1) | [0, 1]", "it acts on 1 mode"),
+    ("BSgate | [1, 1]", "names a mode twice"),
+    ("Sgate(1) | 0.5", "line 3: the modes must"),
+    ("Sgate(1) | -1", "line 3: the modes must not be negative"),
+    ("Sgate(1) | 99999999999", "at most 4096"),
+    ("Del | 0\nSgate(1) | 0", "mode 0 has been deleted"),
+    ("int n = 1.5\nFock(n) | 0", "line 3: n is declared int"),
+    ("float array U =\n    1, 0\n    0\nVac | 0", "line 5: the row has 1 entries"),
+    ("float array U[2, 2] =\n    1, 0\nVac | 0", "declared with shape (2, 2)"),
+    ("float array U =\n    1, 1\n    0, 1\nInterferometer(U) | [0, 1]", "line 6: operation 1 (Interferometer on"),
+    ("float array A =\n    1, 0\nRgate(A[2]) | 0", "none has the index 2"),
+    ("for int i in 0:99999999999\n    Vac | 0", "line 3: a range needs"),
+    ("type tdm\nfloat array p0 =\n    1, 0\nfloat array p1 =\n    1\nSgate(p0, p1) | 0", "p0 gives 2, p1 gives 1"),
+    ("type other\nVac | 0", "line 3: the only known type is tdm"),
+    ("target gaussian (hbar=1)\nXgate(1) | 0", "written for hbar = 1"),
+    ("Sgate(" + "(" * 2000 + "1" + ")" * 2000 + ") | 0", "nested too deeply"),
+    ("", "holds no operations"),
+]
+BAD_XIR = [
+    ("Sgate(0.1) | [0];\nBSgate(0.3 0.1) | [0, 1];", "line 2: unexpected '0.1'"),
+    ("Sgate(0.1) | [0];\nSgate(0.1) | [1]", "line 2: the file ends too early"),
+    ("\nSgate(0.1) $ [0];", "line 2: unexpected '$'"),
+    ("Vacuum | [0];\nctrl[1] Rgate(1) | [0];", "line 2: ctrl Rgate on modes [0]"),
+    ("inv LossChannel(0.5) | [0];", "only a unitary gate has an inverse"),
+    ("Vgate(0.1) | [1];", "line 1: operation 1 (Vgate on mode 1): it is not supported"),
+    ("Sgate(r) | [0];", "the parameter 'r' is unbound"),
+    ("Sgate(eval(1)) | [0];", "no function 'eval'"),
+    ("Sgate(1) | [a];", "a wire must be a number"),
+    ("Sgate(1) | [0..99999999999];", "at most 4096"),
+    ("gate g: g | [0]; end;\ng | [0];", "defined by itself"),
+    ("gate g(a): Rgate(a) | [0]; end;\ng(1, 2) | [0];", "line 2: the gate g takes the parameters (a)"),
+    ("gate g: Rgate(1) | [0]; end;\ng | [0, 1];", "acts on 1 different modes"),
+    ("Interferometer([[1, 0], [0]]) | [0, 1];", "same length"),
+    ("options: _type_: tdm; end;\nVacuum | [0];", "needs the option N"),
+    (" \n", "the file is empty"),
+    ("\x93NUMPY\x01\0\0", "is not text"),
+]
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix", "message"),
+    [("name example\nversion 1.0\n" + text, ".xbb", message) for text, message in BAD_XBB]
+    + [(text, ".xir", message) for text, message in BAD_XIR]
+    + [
+        ("Sgate(1) | 0", ".xbb", "line 1: unexpected 'Sgate'; a file starts with"),
+        ("Vac | 0", ".txt", "must end in .xbb"),
+    ],
+    ids=lambda value: value[-25:],
+)
+def test_bad_files(tmp_path, text, suffix, message):
+    (path := tmp_path / f"circuit{suffix}").write_text(text, encoding="utf-8")
+    with pytest.raises(bs.BosonStatError, match=rf"circuit\{suffix}[,:] .*{re.escape(message)}"):
+        bs.from_strawberryfields(path)
