@@ -97,6 +97,13 @@ def test_hot_bands_of_a_displaced_oscillator(huang_rhys, temperature, hwhm, erro
     assert spectrum.error < error * truth.max()
 
 
+def test_a_soft_mode_with_hundreds_of_thermal_quanta():
+    thermal, steps = 1 / math.expm1(3.1 / (KELVIN * 1000)), np.arange(-1500, 1500)
+    weights, energies = scipy.stats.skellam.pmf(steps, 40 * (thermal + 1), 40 * thermal), np.linspace(-900, 1200, 50)
+    spectrum = bs.vibronic_spectrum(bs.Molecule([3.1], [3.1], [[1]], [math.sqrt(80)]), energies, 1, 1000)
+    assert_holds(spectrum, broadened(3.1 * steps, weights, energies, 1, "gaussian"), slack=0)
+
+
 @pytest.mark.parametrize("lineshape", ["gaussian", "lorentzian"])
 @pytest.mark.parametrize("temperature", [0, 1e-3, 500])
 def test_equal_surfaces_give_one_line(temperature, lineshape):

@@ -14,7 +14,7 @@ from bosonstat_plugins.vibronic.molecule import Molecule, as_molecule, boltzmann
 _RUN_OPTIONS = ("workers", "executor", "checkpoint", "progress", "max_time")
 _MOST_TIMES = 1 << 21
 _WIDTHS = 1e-9, 1e9
-# An allowance for rounding in each value of the characteristic function, per mode.
+# An allowance for rounding: this for each mode of a determinant, and a tenth of it in the place of a line.
 _ROUNDING = 1e-14
 
 
@@ -113,10 +113,10 @@ def vibronic_spectrum(
 
     # By Chebyshev, 3/4 of the sticks lie within two deviations of the mean, and half a line within `hwhm`.
     deviation = math.sqrt(max(bs.moments(*transition(molecule, excited)).variance, 0))
-    allowed = float(in_range(error, "error", 1e-10, 1, ndim=0)) * 0.375 / (4 * deviation + 2 * width)
-    height = shape.height(width)
+    least_peak, height = 0.375 / (4 * deviation + 2 * width), shape.height(width)
+    share = float(in_range(error, "error", 1e-10, 1, ndim=0))
     # A quarter each goes to frozen modes, to sticks outside the window, to the folding, and to rounding.
-    tolerance = allowed / height / 4
+    tolerance = share * least_peak / height / 4
     order = np.argsort(excited)
     frozen = order[np.cumsum(excited[order]) <= tolerance]
     neglected, excited[frozen] = float(excited[frozen].sum()), 0
@@ -130,15 +130,18 @@ def vibronic_spectrum(
             f"hwhm: lines of {width:g} cm⁻¹ across {line.period:.3g} cm⁻¹ need {show(line.count)} evaluations, and "
             f"the limit is {show(_MOST_TIMES)}; widen them, or ask franck_condon for single lines"
         )
-    waves = bs.characteristic(experiment, energy, line.times, method="exact", **options)
-    bound = height * (neglected + window.tail * (1 + tolerance) + tolerance + _ROUNDING * experiment.modes)
+    # This sampler evaluates G at each time, and so adds no truncation of its own.
+    waves = bs.characteristic(experiment, energy, line.times, method="exact", sampler="uniform", **options)
+    rounding = _ROUNDING * (experiment.modes + (abs(line.centre) + line.period) / width / 10)
+    bound = height * (neglected + window.tail * (1 + tolerance) + tolerance + rounding)
+    value = line.fold(waves.value, grid.ravel()).reshape(grid.shape)
     return Spectrum(
         energies=grid,
-        value=line.fold(waves.value, grid.ravel()).reshape(grid.shape),
+        value=value,
         error=bound if waves.converged else math.inf,
         hwhm=width,
         temperature=float(temperature),
         lineshape=lineshape.lower(),
         evaluations=line.count + 1,
-        converged=waves.converged and bound <= allowed,
+        converged=bool(waves.converged and bound <= share * max(least_peak, value.max() - bound)),
     )
