@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bosonstat.plugin import Array, DrawPlan, Draws, Everything, ExactPlan, Expansion, Payoff, Plan
+from bosonstat.plugin import Array, Boxes, DrawPlan, Draws, Everything, ExactPlan, Expansion, Payoff, Plan, Waves
 from bosonstat_plugins.samplers.lattice import Lattice
 
 _ENTRIES = 1 << 18
@@ -33,7 +33,12 @@ class TablePlan(Plan):
         """Roughly the seconds to build the payoff. Big integers and non-linear statistics are slow."""
         problem = self.lattice.problem
         plain = problem.statistic.linear and all(abs(w) < 2**50 for row in self.lattice.mix for w in row)
-        return points * len(problem.forms) * (1e-7 if plain else 1e-6 + 5e-8 * len(self.lattice.mix[0]))
+        each = len(problem.forms) * (1e-7 if plain else 1e-6 + 5e-8 * len(self.lattice.mix[0]))
+        if isinstance(problem.targets, Waves):
+            each += problem.targets.columns * 3e-8
+        elif isinstance(problem.targets, Boxes) and problem.asked > 1:
+            each += problem.targets.columns * 5e-9 * problem.asked
+        return points * each
 
 
 class ExactSeries(TablePlan, ExactPlan):
