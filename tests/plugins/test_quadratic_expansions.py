@@ -126,6 +126,22 @@ def test_three_blocks_at_100_photons(blocks):
     assert_holds(estimate, p[(counts @ core * counts).sum(axis=1) <= 2800].sum())
 
 
+def test_no_photon_lost_of_100(blocks):
+    W = np.random.default_rng(5).integers(-1, 2, (2, 100))
+    x, y, p = joint_of(blocks, W)
+    e = bs.Experiment(blocks.experiment, bs.Loss(0.5), given=(bs.Total(), 100))
+    assert_holds(bs.cdf(e, bs.Quadratic(np.outer(*W)), 20, **OPTIONS | {"error": 0.1}), p[x * y <= 20].sum())
+
+
+@pytest.mark.parametrize("route", ["joint", "term", "eigenvectors"])
+def test_no_photon_lost_under_uneven_loss(route):
+    T, J = brute.lossy_matrix(3, 3, np.random.default_rng(6)), np.array([[2, -3, 0], [0, -1, 1], [1, 0, 0]])
+    values, p = values_of(brute.conditional(brute.fock([1, 1, 1], T), lambda s: sum(s) == 3), J)
+    e = bs.Experiment(bs.Fock([1, 1, 1]), T, given=(bs.Total(), 3))
+    estimate = bs.characteristic(e, bs.Quadratic(J), 0.03, sampler=Route(route), **OPTIONS | {"error": 0.1})
+    assert_holds(estimate, p @ np.exp(0.03j * values))
+
+
 def test_real_factors_at_100_photons(blocks):
     W = np.random.default_rng(4).integers(-2, 3, (2, 100))
     x, y, p = joint_of(blocks, W)

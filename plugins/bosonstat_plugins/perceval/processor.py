@@ -64,7 +64,7 @@ def _prepared(distribution: Any) -> bs.Experiment:
     if isinstance(state, pcvl.AnnotatedFockState):
         raise bs.UnsupportedError(f"the input state {state} has annotations; only tags, as in |{{0}},{{1}}>, are read")
     source = Fock(list(state))
-    kinds = np.array([list(part) for part in state.separate_state()]) if isinstance(state, pcvl.NoisyFockState) else []
+    kinds = [list(part) for part in state.separate_state()] if isinstance(state, pcvl.NoisyFockState) else []
     if len(kinds) < 2:
         return bs.Experiment(source)
     if (mixed := np.flatnonzero(np.count_nonzero(kinds, axis=0) > 1)).size:

@@ -45,7 +45,7 @@ class ChirpPlan(LayerPlan):
         self._spectrum, rank = spectrum, len(spectrum.values)
         low, high, tail = spectrum.windows(problem, tolerance(problem, rank))
         self._centres, self._radii = (high + low) / 2, (high - low) / 2
-        largest = max(map(abs, self.thetas)) * spectrum.unit
+        largest = max(max(self.thetas), -min(self.thetas)) * spectrum.unit
         if largest > _LARGEST_PHASE / float(np.abs(spectrum.values) @ np.maximum(low**2, high**2)):
             raise bs.UnsupportedError("theta × J is too large to expand along the eigenvectors of J")
         sizes = [_size(strength) for strength in float(largest) * spectrum.values * self._radii**2]

@@ -1,11 +1,13 @@
 """Answers to one problem from the plans for another, whose columns are then combined."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 import bosonstat as bs
-from bosonstat.plugin import Array, Boxes, DrawPlan, Draws, Exact, ExactPlan, Interval, Plan, Problem
+from bosonstat.plugin import Array, Boxes, DrawPlan, Draws, Everything, Exact, ExactPlan, Interval, Plan, Problem
+from bosonstat_plugins.linear import Total
 from bosonstat_plugins.quadratic.factors import Factors
 from bosonstat_plugins.quadratic.form import QuadraticForm
 from bosonstat_plugins.quadratic.rounding import most_pairs
@@ -22,11 +24,17 @@ def quadratic_of(problem: Problem) -> QuadraticForm | None:
     return statistic._form if statistic._form.matrix.any() else None
 
 
-def restated(problem: Problem, statistic: bs.Statistic, targets: Boxes, error: float) -> Problem:
-    """The same device, condition and options, for another statistic."""
+def restated(
+    problem: Problem,
+    statistic: bs.Statistic,
+    targets: Any,
+    error: float,
+    function: bs.CharacteristicFunction | None = None,
+) -> Problem:
+    """The same device, condition and options, for another statistic or another `function`."""
     return Problem(
         problem.experiment,
-        problem.function,
+        function or problem.function,
         bs.Joint(statistic, *problem.statistic.leaves()[1:]),
         targets,
         problem.condition,
@@ -35,6 +43,16 @@ def restated(problem: Problem, statistic: bs.Statistic, targets: Boxes, error: f
         draws=problem.draws,
         rigorous=problem.rigorous,
     )
+
+
+def with_total(problem: Problem) -> Problem:
+    """The problem with a function that takes a fixed total upon itself, as it does for a linear statistic.
+
+    Without that, "no photon lost" is too rare to resolve. The plans for it must not assume that `G(1) = 1`.
+    """
+    if not problem.conditional or (linear := restated(problem, Total(), Everything(), problem.error)).normalised:
+        return problem
+    return restated(problem, problem.statistic.leaves()[0], problem.targets, problem.error, linear.function)
 
 
 class Derived(DrawPlan):

@@ -56,7 +56,7 @@ class JointPlan(ShifterPlan):
         self.variance = 0.2 + self._norm**2 * math.prod(min(1, _SPREAD / (2 * width)) for width in self._shape)
 
     def expected_cost(self, draws: float) -> float:
-        against_rare_draws = 3 * math.sqrt(draws) * self._norm
+        against_rare_draws = 3 * math.sqrt(draws) * self._norm * self.problem.function.scale
         return self._setup + float(self.costs[0]) * max(
             24.0 * len(self.costs), draws * self.variance, against_rare_draws
         )

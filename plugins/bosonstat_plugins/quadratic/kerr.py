@@ -5,7 +5,7 @@ from collections.abc import Callable
 import bosonstat as bs
 from bosonstat.plugin import Boxes, Plan, Powers, Problem, Waves
 from bosonstat_plugins.quadratic.chirps import ChirpPlan
-from bosonstat_plugins.quadratic.derived import ROUNDED, bracketed, quadratic_of
+from bosonstat_plugins.quadratic.derived import ROUNDED, bracketed, quadratic_of, with_total
 from bosonstat_plugins.quadratic.form import QuadraticForm
 from bosonstat_plugins.quadratic.joint import JointPlan
 from bosonstat_plugins.quadratic.powers import power_plans
@@ -26,7 +26,7 @@ def _joint_if_rounded(problem: Problem, form: QuadraticForm) -> list[Plan]:
     if form.nearby is None:
         return []
     near, delta = form.nearby
-    miss = max(abs(theta) for (theta,) in problem.targets.thetas) * delta * most_pairs(problem)
+    miss = max(max(theta, -theta) for (theta,) in problem.targets.thetas) * delta * most_pairs(problem)
     if miss > problem.error / 4:
         return []
     plan = JointPlan(problem, near)
@@ -52,6 +52,7 @@ class Kerr(bs.Sampler):
     def plans(self, problem: Problem) -> list[Plan]:
         if (form := quadratic_of(problem)) is None:
             return []
+        problem = with_total(problem)
         plans, reasons = list[Plan](), list[str]()
         for bid in _BIDS.get(type(problem.targets), []):
             try:

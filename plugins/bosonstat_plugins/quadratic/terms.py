@@ -50,7 +50,7 @@ class LayerPlan(ShifterPlan):
         """Sets the costs, for so many terms with so many `entries` in all for each θ."""
         if entries * len(self.thetas) > MOST_STORED:
             raise bs.UnsupportedError(f"the expansion would have {show(entries * len(self.thetas))} phase shifters")
-        probes = sorted(self.thetas, key=abs)[:: -max(1, len(self.thetas) // 3)]
+        probes = sorted(self.thetas, key=lambda theta: theta * theta)[:: -max(1, len(self.thetas) // 3)]
         if (weight := max(map(self._weight, probes))) > _LARGEST_WEIGHT:
             raise bs.UnsupportedError(f"its {terms} Kerr terms need over {_LARGEST_WEIGHT**2:.0e} draws")
         self.variance, self._setup = 0.3 * weight**2, 3e-7 * entries * len(self.thetas)
@@ -69,7 +69,8 @@ class LayerPlan(ShifterPlan):
         return np.array([max(map(self._weight, self.thetas))])
 
     def expected_cost(self, draws: float) -> float:
-        return self._setup + float(self.costs[0]) * max(36.0, draws * self.variance)
+        against_rare_draws = 3 * math.sqrt(draws * self.variance) * self.problem.function.scale
+        return self._setup + float(self.costs[0]) * max(36.0, draws * self.variance, against_rare_draws)
 
     def draw(self, strata: Array, rng: np.random.Generator) -> Draws:
         layers = [self._layer(theta) for theta in self.thetas]
