@@ -60,22 +60,28 @@ class Registry:
         self._manager.add_hookspecs(hookspec)
         self._entries: dict[str, list[Entry]] = {}
         self._lock = threading.RLock()
-        self._discovered = False
+        self._waiting: list[Any] | None = None
 
     def _discover(self) -> None:
+        """Loads the entry points that wait. One whose import looks a name up has the others loaded by that look-up."""
+        failures, unfinished = [], []
         with self._lock:
-            if self._discovered:
-                return
-            self._discovered = True
-            from importlib.metadata import entry_points
+            if self._waiting is None:
+                from importlib.metadata import entry_points
 
-            self._add(_Core(), "bosonstat")
-            failures = []
-            for point in sorted(entry_points(group=hookspec.PROJECT), key=lambda p: (p.name, p.value)):
+                self._waiting = sorted(entry_points(group=hookspec.PROJECT), key=lambda p: (p.name, p.value))
+                self._add(_Core(), "bosonstat")
+            while self._waiting:
+                point = self._waiting.pop(0)
+                # A module whose own import led here has not defined its hooks yet.
+                if getattr(getattr(sys.modules.get(point.module), "__spec__", None), "_initializing", False):
+                    unfinished.append(point)
+                    continue
                 try:
                     self._add(point.load(), point.name)
                 except (Exception, SystemExit) as error:
                     failures.append(f"plugin {point.name!r} ({point.value}) is left out: {error!r}")
+            self._waiting += unfinished
         for failure in failures:
             warnings.warn(failure, PluginWarning, stacklevel=2)
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bosonstat.plugin import Array, DrawPlan, Draws, Everything, ExactPlan, Window, checked
+from bosonstat.plugin import Array, DrawPlan, Draws, Everything, ExactPlan, Powers, Window, checked
 from bosonstat_plugins.samplers.lattice import Lattice
 from bosonstat_plugins.samplers.series import TablePlan
 
@@ -89,6 +89,8 @@ class DrawnGrid(_FourierTable, DrawPlan):
         each = function.cost(self._active, exact=False) + 1e-8 * function.modes * len(windows) + 1e-7
         self.costs, self.vectors = np.array([each * self._points]), self._points
         self.variance = 0.3 / self._values if self._whole else 0.1
+        if isinstance(lattice.problem.targets, Powers):
+            self.variance = float(self._values)  # Far values are as noisy as any, and their squares magnify it.
         self.heavy_tailed = math.isinf(function.bound)
         self.batch = max(1, self._chunk // self._points)
 
