@@ -1,5 +1,6 @@
 """The results of questions."""
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -189,7 +190,12 @@ class Moments(Result):
     def _resolved(self) -> tuple[Any, Any]:
         if isinstance(self._spread, str):
             raise UnsupportedError(self._spread)
-        return self._spread()._resolved if callable(self._spread) else self._spread
+        if not callable(self._spread):
+            return self._spread
+        later = self._spread()
+        if not later.converged:
+            warnings.warn("the covariance did NOT converge: see covariance_error", RuntimeWarning, stacklevel=4)
+        return later._resolved
 
     @property
     def covariance(self) -> Any:
