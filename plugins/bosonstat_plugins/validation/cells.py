@@ -13,6 +13,7 @@ SPARSE = 10
 """A value that expects no more shots than this is pooled."""
 
 _MOST_POOLS = 50
+_FINER = 10_000
 _FALSE_CELLS = 0.02
 
 
@@ -92,3 +93,8 @@ def cells_of(model: Probabilities, shots: int) -> Array:
         return np.zeros_like(cell)
     number = np.cumsum(sound) - 1
     return np.where(sound, number, np.argmin(pooled.mean[sound]))[cell]
+
+
+def fine_cells(layout: Layout) -> Array:
+    """Cells for the likelihood of an exact model, which loses by pooling: only all but impossible values share one."""
+    return cells_of(layout.models[0], _FINER * int(layout.observed.sum()))

@@ -10,7 +10,7 @@ import numpy as np
 import bosonstat as bs
 from bosonstat.plugin import Array, Result, suggestion
 from bosonstat_plugins.validation import objectives
-from bosonstat_plugins.validation.cells import Layout, cells_of
+from bosonstat_plugins.validation.cells import Layout, fine_cells
 from bosonstat_plugins.validation.data import Data
 from bosonstat_plugins.validation.effort import Effort
 from bosonstat_plugins.validation.linearised import Linearised
@@ -112,7 +112,7 @@ def fit(
 ) -> Fit:
     """The arguments of `build` whose experiment is most likely to give the data, with their standard errors.
 
-    It maximises `Σ n ln p` over the cells of `validate`, from `start` to the nearest maximum. The covariance is the
+    It maximises `Σ n_v ln p_v`, from `start` to the nearest maximum. The covariance is the
     inverse of the Fisher information. A drawn model is searched on common random numbers, and its Monte Carlo error
     enters the weights and the covariance.
 
@@ -172,7 +172,7 @@ def _optimum(search: Search, data: Data, effort: Effort) -> tuple[Linearised, bo
     search.minimise(objectives.rough(data), 1e-3)
     if not search.drawn:
         layout = Layout.of(data, [search.short(search.x)])
-        cell = cells_of(layout.models[0], data.shots)
+        cell = fine_cells(layout)
         observed = summed(cell, layout.observed, int(cell.max()) + 1)
         converged = search.minimise(objectives.deviance(layout.rows, cell, observed), 1e-8)
         if not search.drawn:
@@ -201,6 +201,6 @@ def _notes(degenerate: tuple[tuple[str, ...], ...], at_bound: list[str], drawn: 
         if others:
             yield f"The data cannot tell {', '.join(others)} and {last} apart: fix one of them, or {remedy}."
         else:
-            yield f"The data do not determine {last}, which has no effect here: start elsewhere, or {remedy}."
+            yield f"The data do not determine {last}, which has no clear effect here: start elsewhere, or {remedy}."
     for name in at_bound:
         yield f"{name} is at a bound, so its error is one-sided."

@@ -48,7 +48,8 @@ class Noise:
 
         For a drawn model, χ² is the value that has the same p-value as `T`.
         """
-        chi2, dof = float(np.sum(self.whitened(residuals) ** 2)), len(residuals) - 1 - fitted.shape[1]
+        white = self.whitened(residuals)
+        chi2, dof = float(np.sum((white - fitted @ (fitted.T @ white)) ** 2)), len(residuals) - 1 - fitted.shape[1]
         if dof < 1:
             return 0.0, 0, 1.0
         if not self._samples:

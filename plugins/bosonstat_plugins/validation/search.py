@@ -20,7 +20,7 @@ from bosonstat_plugins.validation.parameters import Parameters
 Residuals = Callable[[Prediction], Array]
 
 # A step in a parameter moves the distribution by so many standard deviations of one shot.
-_EXACT_STEP, _DRAWN_STEP = 1e-4, 0.08
+_EXACT_STEP, _DRAWN_STEP, _COARSE_STEP = 1e-4, 0.08, 0.35
 _SHORT_RUN = 32
 _MOST_TRIALS = 60
 
@@ -36,7 +36,7 @@ class Search:
         self.parameters, self._data, self._effort, self._tick = parameters, data, effort, tick
         self.x, self.evaluations, self.draws = parameters.start.copy(), 0, 0
         self._reach = parameters.scale.copy()
-        self._route, self._short = EXACT, 0
+        self._route, self._short, self._stride = EXACT, 0, _EXACT_STEP
         self._keep_to(first)
 
     @property
@@ -47,6 +47,17 @@ class Search:
     def _keep_to(self, model: Model) -> None:
         if model.exact is None and not self.drawn:
             self._route, self._short = model.plan.method, model.needed(0) // _SHORT_RUN
+            self._stride = _DRAWN_STEP
+            if model.plan.method == "direct":
+                self.coarsen()
+
+    def coarsen(self) -> bool:
+        """Turns to long steps and runs, for draws that jump as parameters change. False if there is no such turn."""
+        if self._stride != _DRAWN_STEP:
+            return False
+        self._stride, self._short = _COARSE_STEP, 4 * self._short
+        self._reach = np.maximum(self._reach, self.parameters.scale / 20)
+        return True
 
     def model(self, x: Array) -> Model:
         self.evaluations += 1
@@ -119,7 +130,7 @@ class Search:
     def slopes(self, function: Callable[[Array], Array], x: Array, value: Array, *, central: bool) -> Array:
         """The derivatives of a function that has this `value` at `x`: to second order if `central`."""
         p, columns = self.parameters, []
-        steps = np.minimum(self._reach * (_DRAWN_STEP if self.drawn else _EXACT_STEP), (p.high - p.low) / 4)
+        steps = np.minimum(self._reach * self._stride, (p.high - p.low) / 4)
         for j, (step, unit) in enumerate(zip(steps, np.eye(len(x)), strict=True)):
             chords: list[tuple[float, Array]] = []
             for h in step * np.array([1, -1, 2, -2, 0.1, -0.1]):
