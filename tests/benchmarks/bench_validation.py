@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import scipy.io
-from benchmarks.harness import Row, duration, in_new_process, timed
 
 import bosonstat as bs
+from benchmarks.harness import Row, duration, in_new_process, timed
 
 BOREALIS = Path(__file__).resolve().parents[3] / "shared" / "data" / "borealis_216"
 MODES, SHOTS, BLOCK = 216, 10**7, 250_000

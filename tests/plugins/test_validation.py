@@ -65,7 +65,7 @@ def test_every_form_of_the_data_gives_one_answer(tmp_path):
     np.save(tmp_path / "shots.npy", shots.astype(np.uint8))
     np.savetxt(tmp_path / "shots.csv", shots, "%d", ";", header="a;b;c;d", comments="")
     np.savetxt(tmp_path / "counts.txt", table)
-    samples = [shots, shots.tolist(), shots.astype(float), map(tuple, shots), tmp_path / "shots.npy"]
+    samples = [shots, shots[:, None], shots.tolist(), shots.astype(float), map(tuple, shots), tmp_path / "shots.npy"]
     samples += [str(tmp_path / "shots.csv"), iter(np.split(shots, [7, 7, 2000])), [shots[:9].tolist(), shots[9:]]]
     counts = [table, table / 3000 * 3000, dict(np.ndenumerate(table)), tmp_path / "counts.txt"]
     results = [bs.validate(DEVICE, statistic, samples=data) for data in samples]

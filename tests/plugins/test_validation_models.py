@@ -1,5 +1,6 @@
 """`compare`, `rivals` and `fit`, against closed forms and brute force."""
 
+import math
 import runpy
 
 import matplotlib.pyplot as plt
@@ -106,6 +107,11 @@ def test_a_binomial_fit_has_the_known_answer(start, bounds):
     peer = scipy.stats.chisquare([60, 290, 440, 210], [64, 288, 432, 216], ddof=1)
     assert (result.validation.dof, result.validation.p_value) == (2, pytest.approx(peer.pvalue, rel=1e-4))
     assert (result.converged, result.degenerate) == (True, ())
+
+
+def test_a_value_error_from_build_marks_a_bound():
+    result = bs.fit(lambda x: thinned(1 - math.sqrt(x)), bs.Total(), start=[0.9], counts=[1, 27, 243, 729])
+    assert result["x"] == pytest.approx(0.01, abs=1e-6)
 
 
 def test_a_fit_needs_no_cell_to_be_full():

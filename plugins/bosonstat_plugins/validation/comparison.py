@@ -135,7 +135,7 @@ def compare(
     effort = Effort(options)
     experiments = _checked(models, effort)
     data = Data(experiments, statistic, samples, counts, edges)
-    asked = models_of(experiments, data, effort)
+    asked = models_of(experiments, data, effort, list(models))
     predictions = [model.predict(number) for number, model in enumerate(asked)]
     observed, logs, variances = _logs(data, predictions)
     order = np.argsort(-(logs @ observed), kind="stable")

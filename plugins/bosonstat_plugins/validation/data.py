@@ -119,6 +119,8 @@ def _chunks(samples: Any, modes: int) -> Iterator[Array]:
 def _tables(samples: Any, modes: int, size: int) -> Iterator[Any]:
     if hasattr(samples, "__array__"):
         table = np.asarray(samples)
+        if table.ndim == 3 and table.shape[1] == 1:  # Strawberry Fields gives time bins so.
+            table = table[:, 0]
         if table.ndim == 1 and modes == 1:
             table = table[:, None]
         if table.ndim != 2:

@@ -120,7 +120,7 @@ def fit(
         build: a function from real parameters to an `Experiment`.
         start: their starting values by name; or in a list, to be passed by position.
         bounds: a pair `(low, high)` by name, or one for each parameter. `None` leaves a side open. A value that
-            `build` refuses with an `InputError`, such as a transmission above 1, is out of bounds too.
+            `build` refuses with a `ValueError`, such as a transmission above 1, is out of bounds too.
         samples, counts, edges, options: as for `validate`. `draws` and `error` apply to the last prediction.
 
     >>> def build(transmission):

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -196,14 +197,21 @@ class Model:
         return self.affordable(self._effort.budget) if self._cut else int(needed)
 
 
-def models_of(experiments: list[bs.Experiment], data: Data, effort: Effort) -> list[Model]:
+def models_of(
+    experiments: list[bs.Experiment], data: Data, effort: Effort, names: Sequence[str] | None = None
+) -> list[Model]:
     """The models, with the data put in bins if single values are too many for the shots or for a model."""
     if data.bins is None and can_bin(data.statistic) and is_vast(data.rows, data.counts):
         data.bin()
+    models: list[Model] = []
     try:
-        return [Model(experiment, data, effort) for experiment in experiments]
-    except bs.UnsupportedError:
-        if data.bins is not None or not data.statistic.linear or effort.expired():
+        for experiment in experiments:
+            models.append(Model(experiment, data, effort))
+    except bs.UnsupportedError as refusal:
+        if data.bins is None and data.statistic.linear and not effort.expired():
+            data.bin()
+            return models_of(experiments, data, effort, names)
+        if names is None:
             raise
-    data.bin()
-    return [Model(experiment, data, effort) for experiment in experiments]
+        raise bs.UnsupportedError(f"models[{names[len(models)]!r}]: {refusal}") from None
+    return models

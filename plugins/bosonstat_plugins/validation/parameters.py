@@ -66,7 +66,12 @@ class Parameters:
     def experiment(self, x: Array) -> bs.Experiment:
         """What `build` makes of these values."""
         values = dict(zip(self.names, x.tolist(), strict=True))
-        built = self._build(**values) if self._named else self._build(*values.values())
+        try:
+            built = self._build(**values) if self._named else self._build(*values.values())
+        except ValueError as error:
+            if np.array_equal(x, self.start):
+                raise
+            raise bs.InputError(f"build refuses {values}: {error}") from error
         if not isinstance(built, bs.Experiment):
             raise bs.InputError(f"build must return an Experiment(source, *steps), but returns {built!r:.60}")
         return built

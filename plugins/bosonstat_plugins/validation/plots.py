@@ -38,6 +38,7 @@ def plot_models(results: "dict[str, Validation]", ax: Axes | None) -> Axes:
     first = next(iter(results.values()))
     z, shown = quantile(first.confidence), np.flatnonzero(_shown(first))
     x, name = _abscissa(first, shown)
+    step: Any = "mid" if len(x) <= 40 and len(results) == 1 else None
     size = 3 if len(x) > 40 else 5
     frequency, reach = first.observed[shown] / first.shots, z**2 / first.shots
     # Wilson's interval, which is not empty at a count of zero.
@@ -47,9 +48,8 @@ def plot_models(results: "dict[str, Validation]", ax: Axes | None) -> Axes:
     ax.errorbar(x, frequency, bars, fmt="o", color="black", markersize=size - 1, linewidth=0.8, label="data", zorder=3)
     for number, (model, result) in enumerate(results.items()):
         p, error, residual = (_at(result, first.support[shown], a) for a in _columns(result))
-        ax.plot(x, p, color=f"C{number}", drawstyle="steps-mid" if len(x) <= 40 else "default", label=model)
+        ax.plot(x, p, color=f"C{number}", drawstyle="steps-mid" if step else "default", label=model)
         if result.draws:
-            step: Any = "mid" if len(x) <= 40 else None
             ax.fill_between(x, p - z * error, p + z * error, color=f"C{number}", alpha=0.3, linewidth=0, step=step)
         strip.plot(x, np.where(p * result.shots > 1, residual, np.nan), ".", color=f"C{number}", markersize=size + 1)
     strip.axhspan(-z, z, color="0.88", zorder=0)
@@ -61,7 +61,7 @@ def plot_models(results: "dict[str, Validation]", ax: Axes | None) -> Axes:
     ax.tick_params(labelbottom=False)
     if x.dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 
