@@ -1,4 +1,4 @@
-"""Every question behind `ThresholdDetectors`: exact for a few detectors, and drawn for many if the light is Gaussian."""
+"""Every question behind `ThresholdDetectors`: exact for a few detectors, drawn for many if the light is Gaussian."""
 
 import bosonstat as bs
 from bosonstat_plugins.clicks.function import ClickFunction

@@ -22,7 +22,7 @@ from bosonstat_plugins.gaussian.state import State
 
 _PROBES = 48
 _TAIL = 1e-18
-_CHECKED_FROM, _MOST_ROUNDING = 5, 1e-7
+_CHECKED_FROM, _MOST_ROUNDING = 5, 1e-6
 _MOST_LISTED, _MOST_TERMS = 1 << 24, 1 << 26
 
 
@@ -71,7 +71,7 @@ class GaussianLight(Route):
         n, lit = totals + 1.0, (outcomes > 0).sum(axis=1) + 1.0
         listed = np.exp(np.minimum(np.log1p(outcomes).sum(axis=1) - np.log1p(outcomes.max(axis=1)) / 2, 600))
         last = np.where(listed <= _MOST_LISTED, 6e-9 * listed * lit, listed**0.5 * n * (1e-5 + 3e-9 * n * lit**3))
-        return 3e-5 * outputs + float((last * (1 + outputs / n) + 3e-7 * n * lit).mean())
+        return 5e-5 * outputs + float((last * (1 + outputs / n) + 1e-6 * n * means.max()).mean())
 
     @cached_property
     def _fixed(self) -> "_Chain":
@@ -130,26 +130,33 @@ def count_weights(B: Array, gamma: Array, counts: Array) -> Array:
     That mode is in the state `P(a†) exp(½ b a†² + g a†)|0⟩`, and the degree of `P` is the sum of the counts. So a
     finite number of hafnians gives every amplitude, and there is no cut-off.
     """
-    from bosonstat_plugins.direct.ladder import fock_weights, loop_polynomial
+    from bosonstat_plugins.direct import ladder
 
-    b, g = complex(B[-1, -1]), complex(gamma[-1])
-    lit = counts.nonzero()[0]
-    inner, loops, slope, repeats = B[lit[:, None], lit], gamma[lit], B[lit, -1], counts[lit]
-    size = math.prod((repeats + 1).tolist())
+    kept, counts = np.concatenate([counts.nonzero()[0], [len(counts)]]), counts[counts > 0]
+    B, gamma, size = B[kept[:, None], kept], gamma[kept], math.prod((counts + 1).tolist())
     if size > _MOST_TERMS**2:
         raise bs.UnsupportedError(f"a shot has over {counts.sum()} photons, whose loop hafnians would take days")
-    polynomial = loop_polynomial if size <= _MOST_LISTED else walrus_polynomial
-    weights, rounding = fock_weights(polynomial(inner, loops, slope, repeats), b, g, _TAIL), 0.0
-    if size > _MOST_LISTED or repeats.max(initial=0) >= _CHECKED_FROM:
-        turn = 0.6 + 0.8j  # A phase on every photon changes nothing but the rounding.
-        again = fock_weights(polynomial(turn**2 * inner, turn * loops, turn * slope, repeats), b, g, _TAIL)
-        rounding = np.abs(weights[: len(again)] - again[: len(weights)]).sum()
-    if not abs(weights.sum() - 1) + rounding < _MOST_ROUNDING:
-        raise bs.UnsupportedError(
-            f"the light is too bright for shots: floating point cannot follow one past {counts.sum()} photons in "
-            f"{len(lit)} modes"
-        )
-    return weights
+
+    def quick(B: Array, gamma: Array) -> Array:
+        polynomial = ladder.loop_polynomial if size <= _MOST_LISTED else walrus_polynomial
+        coefficients = polynomial(B[:-1, :-1].copy(), gamma[:-1], B[-1, :-1], counts)
+        return ladder.fock_weights(coefficients, B[-1, -1], gamma[-1], _TAIL)
+
+    def steady(B: Array, gamma: Array) -> Array:
+        return ladder.steady_weights(B, gamma, counts, _TAIL)
+
+    for method in (quick, steady) if size <= _MOST_LISTED else (quick,):
+        weights, rounding = method(B, gamma), 0.0
+        if size > _MOST_LISTED or counts.max(initial=0) >= _CHECKED_FROM:
+            turn = 0.6 + 0.8j  # A phase on every photon changes nothing but the rounding.
+            again = method(turn**2 * B, turn * gamma)
+            rounding = np.abs(weights[: len(again)] - again[: len(weights)]).sum()
+        if abs(weights.sum() - 1) + rounding < _MOST_ROUNDING:
+            return weights
+    raise bs.UnsupportedError(
+        f"the light is too bright for shots: one cannot be followed past {counts.sum()} photons in {len(counts)} of "
+        "the modes. `distribution`, `cdf` and `probability` of a linear statistic need no shots"
+    )
 
 
 def walrus_polynomial(B: Array, gamma: Array, slope: Array, counts: Array) -> Array:

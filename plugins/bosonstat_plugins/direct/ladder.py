@@ -4,7 +4,7 @@ import numpy as np
 
 from bosonstat.plugin import Array, compiled
 
-_LONGEST = 1 << 24
+_LONGEST, _MOST_AMPLITUDES = 1 << 24, 1 << 30
 
 
 @compiled
@@ -80,4 +80,52 @@ def fock_weights(coefficients: Array, b: complex, g: complex, tail: float) -> Ar
                 weights[n] /= total
             return weights
         size *= 2
+    return np.full(1, np.nan)
+
+
+@compiled
+def steady_weights(B: Array, gamma: Array, counts: Array, tail: float) -> Array:
+    """The distribution of the last mode, given the `counts` of the others, with less rounding and more work.
+
+    It lists amplitudes by `|n| ψ = (γᵀa† + a†ᵀB a†) ψ`, which treats all modes alike. Only the three latest counts
+    of the last mode are held. It stops when the last quarter of the list holds less than `tail`.
+    """
+    last, size = len(counts), 1
+    strides, n = np.zeros(last + 1, np.int64), np.zeros(last + 1, np.int64)
+    for j in range(last):
+        strides[j], size = size, size * (counts[j] + 1)
+    strides[last] = size
+    longest = min(_LONGEST, _MOST_AMPLITUDES // size)
+    psi, weights, roots = np.zeros(3 * size, np.complex128), np.zeros(longest), np.zeros(longest + counts.sum() + 1)
+    for k in range(counts.sum() + 1):
+        roots[k] = np.sqrt(k)
+    for count in range(longest):
+        roots[count], n[last] = np.sqrt(count), count
+        for index in range(size):
+            psi[index], psi[size + index] = psi[size + index], psi[2 * size + index]
+        for index in range(2 * size, 3 * size):
+            value, photons = 0j, 0
+            for i in range(last + 1):
+                if n[i]:
+                    below, photons = index - strides[i], photons + n[i]
+                    n[i] -= 1
+                    term = gamma[i] * psi[below]
+                    for j in range(last + 1):
+                        if n[j]:
+                            term += B[i, j] * roots[n[j]] * psi[below - strides[j]]
+                    n[i] += 1
+                    value += roots[n[i]] * term
+            psi[index] = value * (1 / photons) if photons else 1e-100 + 0j
+            for i in range(last):
+                n[i] = n[i] + 1 if n[i] < counts[i] else 0
+                if n[i]:
+                    break
+        weights[count] = psi[-1].real ** 2 + psi[-1].imag ** 2
+        if weights[count] > 1e100:
+            psi *= 1e-100
+            weights[: count + 1] *= 1e-200
+        if count > 24 and count % 8 == 0:
+            total = weights[: count + 1].sum()
+            if not weights[3 * count // 4 : count + 1].sum() >= tail * total:
+                return weights[: count + 1] / total
     return np.full(1, np.nan)

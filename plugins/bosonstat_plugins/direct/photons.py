@@ -4,7 +4,6 @@ Lost light gets rows of its own, which make the matrix an isometry, and each int
 Photons that can be lost or told apart beforehand are, since each halves the work.
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -80,11 +79,14 @@ class Photons(Route):
         lost = np.maximum(survival - self._gains.sum(axis=0), 0)
         means = np.concatenate([self._gains @ self._source.emitters, lost * self._source.emitters])
         outcomes = spread_like_bosons(n, np.tile(means, min(channels, 4)), rng)
-        by_inputs = np.log1p(shared).sum(axis=1) + np.log(inputs / 2)
-        terms = np.exp(np.minimum(np.minimum(np.log1p(outcomes).sum(axis=1) - math.log(2), by_inputs), 600))
+        terms = np.minimum(_terms(outcomes), inputs * _terms(shared))
         # The last few photons take nearly all the time, unless they crowd into a few modes.
         steps = np.maximum(1, n / np.minimum(inputs, np.maximum((outcomes > 0).sum(axis=1), 1)) / 2)
-        small = 1e-7 * (inputs + n) + 6e-8 * n**2 + 1e-9 * outputs * (channels * n * inputs + lonely.sum(axis=1))
+        small = (
+            1e-7 * (inputs + n)
+            + 6e-8 * n * np.minimum(n, 10 * inputs)
+            + 1e-9 * outputs * (channels * n * inputs + lonely.sum(axis=1))
+        )
         random = self._optics.cost + self._optics.random * (1e-5 + 1e-8 * inputs**2 * outputs)
         return float((_SECONDS_PER_FACTOR * n * terms * steps + small).mean()) + random
 
@@ -100,6 +102,12 @@ class Photons(Route):
         if (counts := clifford(isometries, self._internal, shared, lonely, luck)) is None:
             raise bs.UnsupportedError(f"the permanents of {luck.shape[1]} photons leave the range of floating point")
         return counts[:, : optics.modes]
+
+
+def _terms(repeats: Array) -> Array:
+    """The number of terms in the permanents of each row of repeated modes."""
+    logs = np.log1p(repeats)
+    return np.exp(np.clip(logs.sum(axis=1) - np.where(repeats, logs, np.inf).min(axis=1), 0, 600))
 
 
 def _split(T: Array) -> tuple[Array, Array]:

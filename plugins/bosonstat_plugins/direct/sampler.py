@@ -10,7 +10,7 @@ from bosonstat_plugins.direct.device import Device, duration
 from bosonstat_plugins.direct.photons import HOPELESS, Photons
 
 _BATCH = 256
-# With the draws fixed, plans are ranked by time alone. A draw of a linear statistic's Fourier series is worth many shots.
+# With the draws fixed, plans are ranked by time alone. A Fourier draw is worth many shots.
 _SHOTS_PER_DRAW = 30
 
 
