@@ -1,5 +1,7 @@
 """Refusals name the argument and the cause. Requests that cannot finish say so, or stop on time."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,12 @@ REFUSALS = {
     "mode 3, which is out of range": lambda: bs.distribution(E, bs.ModeGroups([[0], [3]])),
     r"groups\[0\] must not be negative": lambda: bs.ModeGroups([[-1]]),
     r"groups\[0\] must be a list": lambda: bs.ModeGroups([0, 1]),
+    r"groups\[0\] is a mask": lambda: bs.ModeGroups([np.array([False, True])]),
+    "modes is a mask": lambda: bs.ThresholdDetectors([False, True]),
+    "error must lie between": lambda: bs.cdf(E, F, 3, error=1e-200),
+    "draws must be at most": lambda: bs.cdf(E, F, 3, draws=10**20),
+    "confidence must lie between": lambda: bs.cdf(E, F, 3, confidence=1 - 1e-16),
+    "zero, or below 5e-15": lambda: bs.cdf(bs.Experiment(bs.Coherent([0.01])), bs.Total(), 4, given=(bs.Total(), 30)),
     "edges must increase": lambda: bs.bin_probabilities(E, F, [3, 2]),
     "bins must be from 1": lambda: bs.Lexicographic(1, 2).edges(3),
     "error must be a positive": lambda: bs.cdf(E, F, 3, error=0),
@@ -64,6 +72,38 @@ def test_a_drawn_condition_of_probability_zero_is_refused():
     e = bs.Experiment(bs.Fock([1] * 40), np.kron(np.eye(20), SPLITTER.steps[0].matrix(2)))
     with pytest.raises(bs.InputError, match="probability zero"):
         bs.cdf(e, bs.ModeGroups([[5]]), 1, given=(bs.ModeGroups([[0]]), 1), rng=0)
+
+
+def test_a_condition_is_known_before_any_draw_where_that_is_quick():
+    light = bs.Experiment(bs.Squeezed([0.5] * 3), U)
+    with pytest.raises(bs.InputError, match="probability zero, or below"):
+        bs.cdf(light, F, 5, given=(bs.Total(), 1), method="monte-carlo", rng=0)
+    # Fifteen pairs from thirty equal squeezers: a negative binomial.
+    pairs = math.comb(29, 15) * math.tanh(0.5) ** 30 / math.cosh(0.5) ** 30
+    light = bs.Experiment(bs.Squeezed([0.5] * 30), bs.haar_unitary(30, rng=0))
+    with pytest.raises(bs.UnsupportedError, match=f"has probability {pairs:.2g}.*max_time"):
+        bs.cdf(light, bs.Linear(np.sin(range(30))), 0, given=(bs.Total(), 30), error=0.1, rng=0)
+
+
+def test_a_random_step_must_say_so():
+    class Jitter(bs.Step):
+        def pull_back(self, V, rng):
+            return V.through_diagonal(np.exp(1j * rng.random(V.shape)))
+
+    with pytest.raises(bs.PluginError, match=r"Jitter.*random = True"):
+        bs.Experiment(SOURCE, Jitter(), U)
+
+
+def test_an_impossible_exact_probability_is_never_returned():
+    class Negative(bs.Source):
+        modes, photons = 1, (0, 2)
+
+        def expectation(self, V):
+            z = V.diagonal()[:, 0]
+            return 0.55 + 0.55 * z - 0.1 * z**2
+
+    with pytest.raises(bs.PluginError, match=r"gave the probability -0\.1 for Negative"):
+        bs.probability(bs.Experiment(Negative()), bs.Total(), 2)
 
 
 def test_a_printed_unitary_becomes_the_nearest_one():

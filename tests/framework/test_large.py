@@ -1,7 +1,10 @@
 """A hundred photons and more, against the exact answers of interferometers built from small blocks."""
 
+import math
+
 import numpy as np
 import pytest
+import scipy.linalg
 
 import bosonstat as bs
 from support import brute
@@ -79,3 +82,38 @@ def test_digits_serve_gaussian_light():
         truth, prefix = truth + prefix * (1 - q**digit), prefix * (1 - q) * q**digit
     answer = bs.cdf(bs.Experiment(bs.Thermal(means)), order, order(digits), sampler="digits", error=0.03, **OPTIONS)
     assert_holds(answer, truth + prefix)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "monte-carlo", "error": 0.02}], ids=["exact", "drawn"])
+def test_twin_fock_states_follow_the_arcsine_law(options):
+    """Each input's factor alone reaches 2⁵⁰, so the order in which photons are multiplied decides the precision."""
+    e = bs.Experiment(bs.Fock([100, 100]), np.array([[1, 1j], [1j, 1]]) / np.sqrt(2))
+    truth = {(2 * k,): math.comb(2 * k, k) * math.comb(200 - 2 * k, 100 - k) / 4**100 for k in range(101)}
+    assert_distribution(bs.distribution(e, bs.ModeGroups([[0]]), **options, **OPTIONS), truth, slack=1e-12)
+
+
+@pytest.mark.parametrize("occupation", [[150, 40, 7], [1, 90, 90], [200, 1, 1]])
+def test_heavily_bunched_inputs_have_the_closed_form_moments(occupation):
+    e, f = bs.Experiment(bs.Fock(occupation), bs.haar_unitary(3, rng=4), bs.Loss(0.95)), bs.Linear([1, 0, 0])
+    d, moments = bs.distribution(e, f, method="exact"), bs.moments(e, f)
+    assert d.value.min() > -1e-12
+    assert d.value @ d.support == pytest.approx(moments.mean, abs=1e-8)
+    assert d.value @ (d.support - moments.mean) ** 2 == pytest.approx(moments.covariance, abs=1e-6)
+
+
+@pytest.mark.parametrize("sampler", [None, "digits", "adaptive"])
+def test_a_condition_may_settle_the_question(sampler):
+    e = HUNDRED.experiment.then(bs.Loss(0.5))
+    answer = bs.cdf(e, bs.Total(), [99, 100], given=(bs.Total(), 100), sampler=sampler, **OPTIONS)
+    assert (answer.value.tolist(), answer.exact) == ([0, 1], True)
+
+
+def test_heralded_pairs_are_listed_exactly():
+    """Two-mode squeezers with a perfect herald leave a Fock state in the other arms."""
+    pairs = np.kron([[1, 1], [1, -1]], np.eye(4)) / np.sqrt(2)
+    T = 0.8 * bs.haar_unitary(4, rng=5)
+    e = bs.Experiment(bs.Squeezed([0.9] * 4 + [-0.9] * 4), pairs, scipy.linalg.block_diag(np.eye(4), T))
+    herald = (bs.ModeGroups([[0], [1], [2], [3]]), (1, 2, 0, 1))
+    answer = bs.distribution(e, bs.ModeGroups([[4, 5], [7]]), given=herald)
+    assert answer.exact
+    assert_distribution(answer, brute.push(brute.fock([1, 2, 0, 1], T), bs.ModeGroups([[0, 1], [3]])))

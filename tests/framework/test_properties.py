@@ -120,3 +120,12 @@ def test_the_control_variate_is_unbiased_and_helps():
     plain, sharp = G.draw(z, np.random.default_rng(0)), G.draw_sharp(z, np.random.default_rng(0))
     assert sharp.var() < plain.var() / 4
     assert sharp.mean() == pytest.approx(G.evaluate(z[:1])[0], abs=4 * sharp.std() / len(z) ** 0.5)
+
+
+def test_a_stack_of_matrices_acts_row_by_row():
+    rng = np.random.default_rng(0)
+    z, T = np.exp(1j * rng.random((5, 3))), rng.normal(size=(5, 3, 4)) + 1j * rng.normal(size=(5, 3, 4))
+    expected = np.eye(4) + T.conj().swapaxes(1, 2) @ ((z - 1)[:, :, None] * T)
+    V = bs.Operator.at_detectors(z).through(T)
+    assert V.dense() == pytest.approx(expected)
+    assert V.restrict(np.array([1, 3])).dense() == pytest.approx(expected[:, 1::2, 1::2])

@@ -40,7 +40,7 @@ class Experiment:
         elif isinstance(source, Source):
             chain = _as_steps(steps, first=0)
         else:
-            raise InputError(f"source must be a Source, such as Fock([1, 1]), but is {source!r:.60}")
+            raise InputError(f"source must be a Source, such as Fock([1, 1]), but is {source!r:.60}{_hint(source)}")
         self.__attrs_init__(source, tuple(chain), conditions, _widths(source.modes, chain))
 
     @property
@@ -63,8 +63,16 @@ class Experiment:
 def as_experiment(value: Any) -> Experiment:
     """`value`, if it is an `Experiment`."""
     if not isinstance(value, Experiment):
-        raise InputError(f"experiment must be an Experiment(source, *steps), but is {value!r:.60}")
+        raise InputError(f"experiment must be an Experiment(source, *steps), but is {value!r:.60}{_hint(value)}")
     return value
+
+
+def _hint(value: Any) -> str:
+    """The importer for the library that `value` comes from, if there is one."""
+    from bosonstat._core.registry import entries
+
+    name = f"from_{type(value).__module__.partition('.')[0]}"
+    return f"; convert a whole circuit with bs.{name}" if any(e.name == name for e in entries("importers")) else ""
 
 
 def as_conditions(given: Any) -> tuple[Condition, ...]:
@@ -91,7 +99,7 @@ def _as_steps(values: tuple[Any, ...], first: int) -> list[Step]:
         try:
             steps.append(value if isinstance(value, Step) else Interferometer(value))
         except InputError as error:
-            raise InputError(f"step {number}: {error}") from None
+            raise InputError(f"step {number}: {error}{_hint(value)}") from None
     return steps
 
 

@@ -66,7 +66,10 @@ class Operator(ABC):
         return None
 
     def through(self, transfer: Array) -> "Operator":
-        """`I + T†(V − I)T`, for the matrix `T[out, in]`."""
+        """`I + T†(V − I)T`, for one matrix `T[out, in]`, or for a stack of shape (size, out, in)."""
+        return self._through(transfer) if transfer.ndim == 2 else _Stacked(transfer, self)
+
+    def _through(self, transfer: Array) -> "Operator":
         return _Sandwich(transfer, self)
 
     def through_diagonal(self, amplitudes: Array) -> "Operator":
@@ -120,7 +123,7 @@ class _Factored(Operator):
     def factors(self) -> tuple[Array, Array]:
         return self.rows, self.u
 
-    def through(self, transfer: Array) -> Operator:
+    def _through(self, transfer: Array) -> Operator:
         return _Factored(self.u, self.rows @ transfer)
 
     def through_diagonal(self, amplitudes: Array) -> Operator:
@@ -155,7 +158,7 @@ class _Diagonal(Operator):
     def factors(self) -> tuple[Array, Array]:
         return np.eye(self.order)[self.active], self.u
 
-    def through(self, transfer: Array) -> Operator:
+    def _through(self, transfer: Array) -> Operator:
         return _Factored(self.u, transfer if len(self.active) == self.order else transfer[self.active])
 
     def through_diagonal(self, amplitudes: Array) -> Operator:
@@ -196,6 +199,23 @@ class _Sandwich(Operator):
 
     def _block(self, modes: Array) -> Operator:
         return _Sandwich(self.transfer[:, modes], self.inner)
+
+
+@attrs.frozen(eq=False)
+class _Stacked(Operator):
+    transfers: Array
+    inner: Operator
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.inner.size, self.transfers.shape[2]
+
+    def change(self, x: Array) -> Array:
+        y = self.inner.change((self.transfers @ x[:, :, None])[:, :, 0].astype(complex))
+        return (y[:, None, :] @ self.transfers.conj())[:, 0]
+
+    def _block(self, modes: Array) -> Operator:
+        return _Stacked(self.transfers[:, :, modes], self.inner)
 
 
 @attrs.frozen(eq=False)

@@ -217,7 +217,11 @@ def try_out(step: Step, inputs: int, outputs: int) -> None:
         if P is not None and not (shaped and P.min() >= 0 and np.abs(P.sum(axis=1) - 1).max() <= _PLUGIN_TOLERANCE):
             raise PluginError(f"{origin(step)}: `added_counts` must be {inputs} rows of probabilities that add up to 1")
     else:
-        V = step.pull_back(Operator.at_detectors(np.zeros((1, outputs), complex)), np.random.default_rng(0))
+        rng = np.random.default_rng(0)
+        before = rng.bit_generator.state
+        V = step.pull_back(Operator.at_detectors(np.zeros((1, outputs), complex)), rng)
+        if not step.random and rng.bit_generator.state != before:
+            raise PluginError(f"{origin(step)}: `pull_back` uses `rng`, so the class must declare `random = True`")
         if not isinstance(V, Operator) or V.shape != (1, inputs):
             raise PluginError(
                 f"{origin(step)}: `pull_back` must return an Operator of the same size, on {inputs} modes"

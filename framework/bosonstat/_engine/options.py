@@ -16,6 +16,7 @@ from bosonstat._core.registry import find, suggestion
 from bosonstat._core.sampler import Sampler
 
 DEFAULT_ERROR = 0.01
+_FINEST = 1e-12
 _METHODS = ("auto", "exact", "monte-carlo")
 
 
@@ -83,8 +84,12 @@ class Settings:
         draws = _count(get("draws"), "draws", least=2)
         error = _positive(get("error"), "error")
         confidence = _positive(get("confidence"), "confidence") or 0.95
-        if confidence >= 1:
-            raise InputError(f"confidence must lie strictly between 0 and 1, but is {confidence}")
+        if confidence > 1 - _FINEST:
+            raise InputError(f"confidence must lie between 0 and 1 − {_FINEST:g}, but is {confidence}")
+        if error is not None and not _FINEST / 1000 <= error <= 1 / _FINEST:
+            raise InputError(f"error must lie between {_FINEST / 1000:g} and {1 / _FINEST:g}, but is {error}")
+        if draws is not None and draws > 1000 / _FINEST:
+            raise InputError(f"draws must be at most {1000 / _FINEST:g}, but is {draws}")
         if (method := get("method", "auto")) not in _METHODS:
             raise InputError(f"method must be one of {', '.join(map(repr, _METHODS))}, but is {method!r}")
         sampler, executor, checkpoint = get("sampler"), get("executor"), get("checkpoint")

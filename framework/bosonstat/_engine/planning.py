@@ -21,15 +21,22 @@ _CHEAP = 0.5
 _PREFER_EXACT = 3
 _RIGOUR_COST = 5
 _FEWEST = 30
+# An exact run that is cut short gives nothing, so where draws would do, it must fit into `max_time` with room.
+_TIME_MARGIN = 4
 
 
-def choose(problem: Problem, settings: Settings) -> ExactPlan | DrawPlan:
-    """The plan to run: an exact one if that is cheap, else the cheapest."""
+def choose(problem: Problem, settings: Settings, condition: float = 1.0) -> ExactPlan | DrawPlan:
+    """The plan to run: an exact one if that is cheap, else the cheapest.
+
+    Under a `condition` of that probability, draws are at least that much less use.
+    """
     plans, reasons = _bids(problem, settings)
     exact = [p for p in plans if isinstance(p, ExactPlan) and p.truncation <= EXACT_TOLERANCE]
     drawn = [p for p in plans if isinstance(p, DrawPlan)]
     # A resumed run must pick the same plan, whatever time it is given.
     limit = math.inf if settings.max_time is None or settings.checkpoint else settings.max_time
+    if any(seconds(plan, settings) / condition <= limit for plan in drawn):
+        limit /= _TIME_MARGIN
     if settings.method == "exact":
         if plans and not exact:
             reasons.insert(0, "there is no exact route; without method='exact' it can be estimated")
@@ -46,7 +53,7 @@ def choose(problem: Problem, settings: Settings) -> ExactPlan | DrawPlan:
     def rank(plan: ExactPlan | DrawPlan) -> tuple[bool, float]:
         if isinstance(plan, ExactPlan):
             return plan.cost > limit, plan.cost / (_PREFER_EXACT if plan in exact else 1)
-        return (settings.draws or math.inf) < _FEWEST * plan.vectors, _seconds_to_aim(plan, settings)
+        return (settings.draws or math.inf) < _FEWEST * plan.vectors, _seconds_to_aim(plan, settings) / condition
 
     plan = min(plans, key=rank)
     first_result = plan.cost if isinstance(plan, ExactPlan) else 32 * float(plan.costs.sum())

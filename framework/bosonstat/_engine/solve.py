@@ -11,18 +11,18 @@ from bosonstat._core.experiment import Experiment, as_experiment
 from bosonstat._core.numbers import Array
 from bosonstat._core.problem import Problem
 from bosonstat._core.registry import characteristic_function
-from bosonstat._core.sampler import ExactPlan
+from bosonstat._core.sampler import DrawPlan, ExactPlan
 from bosonstat._core.statistic import Joint, Statistic, as_statistic
-from bosonstat._core.targets import Box, Boxes, Everything, Targets, box_at, points_of
+from bosonstat._core.targets import Box, Boxes, Everything, Interval, Targets, box_at, points_of
+from bosonstat._engine.condition import ROUNDING, check_condition, condition_probability
 from bosonstat._engine.intervals import Answer
 from bosonstat._engine.options import Settings
-from bosonstat._engine.planning import EXACT_TOLERANCE, choose
+from bosonstat._engine.planning import EXACT_TOLERANCE, choose, seconds
 from bosonstat._engine.runner import Runner
 from bosonstat._engine.stages import DrawnRun
 
-# What rounding may leave in an exact probability. It matters only when one divides by a tiny one.
-_ROUNDING = 1e-15
-_ZERO = 1e-13
+_LOOK_AT_CONDITION = (0.02, 0.5)
+_IMPOSSIBLE = 1e-6
 
 
 @attrs.frozen(eq=False)
@@ -64,17 +64,21 @@ def prepare(experiment: Experiment, statistic: Statistic, targets: Targets, sett
 def solve(problem: Problem, settings: Settings, runner: Runner) -> Solution:
     """Answers every target. Those that the statistic's range settles take no work."""
     if problem.statistic.linear and any(interval.empty for interval in problem.lattice_condition()):
-        raise InputError("given: the condition has probability zero, as its statistic never takes that value")
+        rare = f", or below {problem.tail:.0e}" if problem.tail else ", as its statistic never takes that value"
+        raise InputError(f"given: the condition has probability zero{rare}")
     if not (problem.statistic.linear and isinstance(asked := problem.targets, Boxes)):
         return _planned(problem, settings, runner)
     boxes = [box[: problem.asked] for box in problem.boxes()[: asked.columns]]
     sure = np.array([all(interval.free for interval in box) for box in boxes])
     live = ~sure & np.array([not any(interval.empty for interval in box) for box in boxes])
     value, stderr, half = 1.0 * sure, np.zeros(len(boxes)), np.full(len(boxes), problem.tail)
-    if not live.any() and not problem.conditional:
-        return Solution(Answer(value, stderr, half), "range", drawn=False)
-    # A condition that cannot happen is refused even if no target needs work.
-    live[0] |= not live.any()
+    if not live.any():
+        if all(interval.free for interval in problem.lattice_condition()):
+            return Solution(Answer(value, stderr, half), "range", drawn=False)
+        # A condition that cannot happen is refused even if no target needs work.
+        problem.targets = Boxes(((Interval(),) * problem.asked,))
+        solution = _planned(problem, settings, runner)
+        return attrs.evolve(solution, answer=Answer(value, stderr, half + solution.answer.half))
     problem.targets = Boxes(tuple(box for box, keep in zip(asked.boxes, live, strict=True) if keep))
     solution = _planned(problem, settings, runner)
     value[live], stderr[live], half[live] = attrs.astuple(solution.answer, recurse=False)
@@ -82,12 +86,16 @@ def solve(problem: Problem, settings: Settings, runner: Runner) -> Solution:
 
 
 def _planned(problem: Problem, settings: Settings, runner: Runner) -> Solution:
-    plan = choose(problem, settings)
+    plan, condition = choose(problem, settings), None
+    if problem.conditional and isinstance(plan, DrawPlan):
+        affordable = float(np.clip(seconds(plan, settings), *_LOOK_AT_CONDITION))
+        if (condition := condition_probability(problem, settings, affordable)) is not None:
+            plan = choose(problem, settings, condition)
     runner.conditional = problem.conditional
     if isinstance(plan, ExactPlan):
         solution = Solution(_exactly(plan, problem, runner), plan.method, False, plan.support)
     else:
-        run = DrawnRun(plan, runner, settings, problem.conditional, problem.tail)
+        run = DrawnRun(plan, runner, settings, problem, condition)
         answer = run.answer()
         support = run.plan.support if run.tally.labels is None else problem.support_of(run.tally.labels)
         solution = Solution(answer, run.plan.method, True, support)
@@ -108,10 +116,15 @@ def _exactly(plan: ExactPlan, problem: Problem, runner: Runner) -> Answer:
         unknown = np.full(_columns(problem, plan.support), np.nan)
         return Answer(unknown, unknown, np.full_like(unknown, np.inf))
     half = np.full(len(value), plan.truncation + problem.tail)
+    probabilities = problem.normalised and isinstance(problem.targets, Boxes | Everything)
+    if probabilities and (outside := np.abs(value - 0.5) > 0.5 + _IMPOSSIBLE + half).any():
+        raise PluginError(
+            f"the exact route {plan.method!r} gave the probability {value[outside][0]:.6g} for "
+            f"{problem.function.name}: its formula is wrong, or rounding has swamped it"
+        )
     if problem.conditional:
-        condition, doubt = value[-1], half[-1] + _ROUNDING
-        if condition <= max(_ZERO, 2 * doubt):
-            raise InputError(f"given: the condition has probability zero, or below {max(_ZERO, 3 * doubt):.0e}")
+        condition, doubt = value[-1], half[-1] + ROUNDING
+        check_condition(condition, doubt)
         value = value[:-1] / condition
         half = doubt * (1 + np.abs(value)) / (condition - doubt)
     return Answer(value, np.zeros(len(value)), half)

@@ -6,9 +6,10 @@ import operator
 import attrs
 import numpy as np
 
-from bosonstat._core.errors import InputError, UnsupportedError
+from bosonstat._core.errors import BosonStatError, InputError, UnsupportedError
 from bosonstat._core.guard import checked, origin
 from bosonstat._core.numbers import Array
+from bosonstat._core.problem import Problem
 from bosonstat._core.sampler import DrawPlan
 from bosonstat._engine.intervals import Answer, Rule, Summary, median_of_means
 from bosonstat._engine.options import Settings
@@ -24,11 +25,14 @@ _MOST_ROUNDS = 30
 
 
 class DrawnRun:
-    """Runs one `DrawPlan`. Afterwards `plan` is the refinement that gave the answer, and `tally` its sums."""
+    """Runs one `DrawPlan`. Afterwards `plan` is the refinement that gave the answer, and `tally` its sums.
 
-    def __init__(self, plan: DrawPlan, runner: Runner, settings: Settings, conditional: bool, tail: float):
+    `condition` is the probability of the problem's condition, if that is known.
+    """
+
+    def __init__(self, plan: DrawPlan, runner: Runner, settings: Settings, problem: Problem, condition: float | None):
         self.plan, self._runner, self._settings = plan, runner, settings
-        self._conditional, self._tail = conditional, tail
+        self._conditional, self._tail, self._condition = problem.conditional, problem.tail, condition
         self._delta = 1 - settings.confidence
         self._attempts = 0
         self.tally: Tally
@@ -182,7 +186,13 @@ class DrawnRun:
         value = np.median([answer.value for answer in answers], axis=0)
         return attrs.evolve(whole, value=value, half=np.max([answer.half for answer in answers], axis=0))
 
-    def _no_condition(self, summary: Summary) -> InputError:
+    def _no_condition(self, summary: Summary) -> BosonStatError:
+        if self._condition is not None:
+            return UnsupportedError(
+                f"given: the condition has probability {self._condition:.2g}, which {self._runner.draws:,} draws "
+                f"({self.plan.method}) did not resolve. Allow a longer run with max_time=, or ask about a statistic "
+                "with few enough values for an exact route"
+            )
         most = float(max(summary.mean[-1], 0) + summary.noise()[-1] + summary.slack[-1])
         return InputError(
             f"given: the condition has probability zero, or too near it to resolve: it is below {most:.2g} "

@@ -39,6 +39,8 @@ def check(
 ) -> list[str]:
     """Runs every check on a small instance, and returns their names. A `ConformanceError` lists those that fail.
 
+    A check of something optional, such as `realise` or `fock`, has nothing to test where that is absent.
+
     Args:
         thing: a `Source`, `Step`, `Statistic`, `Sampler` or `CharacteristicFunction`. An `Experiment` stands for
             its function.

@@ -45,7 +45,12 @@ class DarkCounts(bs.Detector):
 
 
 def _modes(value: Any) -> tuple[int, ...] | None:
-    return None if value is None else tuple(np.unique(as_counts(value, "ThresholdDetectors: modes")).tolist())
+    if value is None:
+        return None
+    modes = as_counts(value, "ThresholdDetectors: modes")
+    if np.asarray(value).dtype == bool:
+        raise bs.InputError("ThresholdDetectors: modes is a mask; give mode numbers, as np.flatnonzero(mask) does")
+    return tuple(np.unique(modes).tolist())
 
 
 @attrs.frozen

@@ -15,6 +15,7 @@ from bosonstat_plugins.gaussian import Gaussian
 
 _BATCH_SECONDS = 0.3
 _ENTRIES = 1 << 20
+_FEW_MODES = 4
 
 
 class Device:
@@ -50,17 +51,17 @@ def _route(experiment: bs.Experiment, optics: Optics, shots: float, total: int |
     source, routes, reasons = experiment.source, list[Route](), []
     try:
         if isinstance(source, PhotonSource):
-            all_survive = total == source.photons[1]
+            all_survive = total == source.photons[1] > 0
             if all_survive and isinstance(source, ImperfectPhotons) and not source.g2:
                 source = attrs.evolve(source, brightness=1)
             return Photons(source, optics, all_survive=all_survive)
         if isinstance(source, Gaussian):
             routes.append(GaussianLight(source, optics))
         else:
-            reasons.append(f"{type(source).__name__} is sampled through its exact distribution")
+            reasons.append(f"{type(source).__name__} has shots only if it has an exact form, and few modes")
     except bs.UnsupportedError as reason:
         reasons.append(str(reason))
-    if not routes or routes[0].setup:
+    if not routes or (routes[0].setup and experiment.modes <= _FEW_MODES):
         try:
             routes.append(Table(experiment, optics))
         except bs.UnsupportedError as reason:

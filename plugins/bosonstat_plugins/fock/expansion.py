@@ -133,14 +133,25 @@ class PhotonExpansion(Expansion):
         A, emitters = self._function.slope(group, len(x), rng), self._source.emitters
         if emitted is None:
             c = glynn.ratios(A.change(x), x)
-            return c if emitters.max() == 1 else np.repeat(c, emitters, axis=1)
-        # Each mode has a slot for every photon that it could emit. Shared ones come first, then lonely ones.
-        shared, lonely = emitted
+            return c if emitters.max() == 1 else c[:, self._slots[0]]
+        # Shared photons fill a mode's first slots, and lonely ones the next.
+        (shared, lonely), (mode, slot) = emitted, self._slots
+        c, alone = A.change(x) / np.where(shared, x, 1), A.diagonal() - 1
+        return np.where(slot < shared[:, mode], c[:, mode], alone[:, mode] * (slot < (shared + lonely)[:, mode]))
+
+    @cached_property
+    def _slots(self) -> tuple[Array, Array]:
+        """For every photon that could be emitted, its mode and its number there, in the order of multiplication.
+
+        The modes take turns. Only the whole product is bounded: one mode's power alone can be so large that the
+        next one's cancels all its digits.
+        """
+        emitters = self._source.emitters
         slots = emitters * (self._photons // emitters.sum())
         mode = np.repeat(np.arange(len(slots)), slots)
         slot = np.arange(len(mode)) - (np.cumsum(slots) - slots)[mode]
-        c, alone = A.change(x) / np.where(shared, x, 1), A.diagonal() - 1
-        return np.where(slot < shared[:, mode], c[:, mode], alone[:, mode] * (slot < (shared + lonely)[:, mode]))
+        order = np.argsort((slot + 0.5) / slots[mode], kind="stable")
+        return mode[order], slot[order]
 
     @cached_property
     def _tables(self) -> tuple[Array, ...]:

@@ -72,6 +72,8 @@ def _groups(values: Any) -> tuple[tuple[int, ...], ...]:
         listed = _listed(group, name, "a list, as in ModeGroups([[0, 1], [2]])")
         if not listed:
             raise bs.InputError(f"groups[{g}] is empty")
+        if any(isinstance(mode, bool | np.bool_) for mode in listed):
+            raise bs.InputError(f"groups[{g}] is a mask; give mode numbers, as np.flatnonzero(mask) does")
         modes = tuple(as_counts(listed, name).tolist())
         if len(set(modes)) < len(modes):
             raise bs.InputError(f"groups[{g}] lists a mode twice")

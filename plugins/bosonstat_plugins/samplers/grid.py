@@ -8,7 +8,7 @@ import bosonstat as bs
 from bosonstat.plugin import Array, Block, Everything, ExactPlan, Plan, Problem, Window, show
 from bosonstat_plugins.samplers.fft import DrawnGrid, ExactGrid
 from bosonstat_plugins.samplers.lattice import Lattice, by_forms, by_groups
-from bosonstat_plugins.samplers.pattern import pattern_plans
+from bosonstat_plugins.samplers.pattern import heralded_plans, pattern_plans
 from bosonstat_plugins.samplers.series import DrawnSeries, ExactSeries
 
 MOST_POINTS = 2 * 10**7
@@ -30,6 +30,7 @@ class Grid(bs.Sampler):
             return [_Certain(problem)]
         groups, sizes = by_groups(problem), list[int]()
         plans = _series_plans(groups, sizes) + _fft_plans(groups, sizes) + pattern_plans(problem)
+        plans += heralded_plans(problem, MOST_POINTS)
         if len(problem.forms) < len(groups.caps):
             plans += _fft_plans(by_forms(problem), sizes)
         if not plans:

@@ -26,7 +26,7 @@ class Lattice:
     @property
     def axes(self) -> Sequence[Sequence[int]]:
         if self.groups is None:
-            return [form.weights for form in self.problem.forms]
+            return [form.weights for form in self.problem.forms[: len(self.mix[0])]]
         rows = np.zeros((len(self.groups), self.problem.function.modes), int)
         for row, group in zip(rows, self.groups, strict=True):
             row[group] = 1

@@ -10,11 +10,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from bosonstat.plugin import Array, Box, ExactPlan, Plan, Problem
+from bosonstat.plugin import Array, Box, ExactPlan, Plan, Problem, Window
 from bosonstat_plugins.samplers.axes import boxes_of, constrained
+from bosonstat_plugins.samplers.fft import ExactGrid
+from bosonstat_plugins.samplers.lattice import Lattice
 
 _CHUNK = 2048
 _MOST_POINTS = 10**12
+_MOST_HERALD_POINTS = 20_000
+_MOST_AXES = 24
 
 
 class _Pattern:
@@ -28,10 +32,11 @@ class _Pattern:
         self._counts = np.array([total, *(counts[g] for g in lit[1:])])
         self.points = math.prod(self._orders)
 
-    def share(self, problem: Problem, start: int, stop: int) -> float:
+    def terms(self, start: int, stop: int) -> tuple[Array, Array]:
+        """Some of the points, and their weights."""
         turns = np.column_stack(np.unravel_index(np.arange(start, stop), self._orders)) / self._orders
         z = np.exp(2j * np.pi * (turns @ self._rows)) * ~self._dark
-        return float((problem.evaluate(z) @ np.exp(-2j * np.pi * (turns @ self._counts))).real) / self.points
+        return z, np.exp(-2j * np.pi * (turns @ self._counts)) / self.points
 
 
 class _PatternPlan(ExactPlan):
@@ -49,8 +54,40 @@ class _PatternPlan(ExactPlan):
         column = bisect_right(self._starts, index) - 1
         pattern, start = self._patterns[column], (index - self._starts[column]) * self._size
         values = np.zeros(len(self._patterns))
-        values[column] = pattern.share(self._problem, start, min(start + self._size, pattern.points))
+        z, weights = pattern.terms(start, min(start + self._size, pattern.points))
+        values[column] = (self._problem.evaluate(z) @ weights).real
         return values
+
+
+class _HeraldedGrid(ExactGrid):
+    """A grid over the asked forms alone. At each of its points, the condition's pattern is picked out."""
+
+    def __init__(self, lattice: Lattice, windows: list[Window], herald: _Pattern) -> None:
+        super().__init__(lattice, windows, 0.0)
+        function, self._herald = lattice.problem.function, herald
+        each = function.cost(min(self._active + herald.active, function.modes), exact=True) + 5e-8 * function.modes
+        self.cost += (each * herald.points + 2e-4) * self._points
+        self.parts = self._points
+
+    def part(self, index: int) -> Array:
+        z, weights = self._herald.terms(0, self._herald.points)
+        return np.array([self.lattice.problem.evaluate(z * self._z(np.array([index]))) @ weights])
+
+
+def heralded_plans(problem: Problem, most_values: int) -> list[Plan]:
+    """A plan, if `G` is exact and the condition fixes the counts of some disjoint groups."""
+    if not (problem.conditional and problem.function.exact and problem.statistic.linear) or problem.asked > _MOST_AXES:
+        return []
+    condition = problem.lattice_condition()
+    if (herald := _pattern(problem, condition)) is None or herald.points > _MOST_HERALD_POINTS:
+        return []
+    windows = [problem.window(form.weights) for form in problem.forms]
+    if math.prod(window.width for window in windows[: problem.asked]) > most_values:
+        return []
+    values = [interval.ends(window)[0] for interval, window in zip(condition, windows, strict=True)]
+    mix = np.eye(len(windows), problem.asked, dtype=int).tolist()
+    lattice = Lattice(problem, mix, [0] * problem.asked + values[problem.asked :])
+    return [_HeraldedGrid(lattice, windows[: problem.asked], herald)]
 
 
 def pattern_plans(problem: Problem) -> list[Plan]:
