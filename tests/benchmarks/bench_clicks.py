@@ -30,7 +30,7 @@ def rows():
 
     # Its second result is the spread of one group's mean. Its time is scaled to the draws that the error needs.
     seconds, (values, spread) = timed(walrus, 1)
-    stderr = spread.max() / WALRUS_GROUPS**0.5
+    stderr = float(spread.max()) / WALRUS_GROUPS**0.5
     theirs = seconds * (1.96 * stderr / ERROR) ** 2
     agree = bool(np.abs(values - d.value).max() < 5 * stderr + ERROR)
     measured = f"{theirs / ours:.0f}× ({duration(ours)} against {duration(theirs)})"

@@ -1,7 +1,6 @@
-"""Threshold detectors: against brute force, The Walrus, devices built of blocks, and Jiuzhang."""
+"""Threshold detectors: against brute force, devices built of blocks, and Jiuzhang."""
 
 import functools
-import itertools
 
 import numpy as np
 import pytest
@@ -63,17 +62,11 @@ def test_a_few_detectors_among_a_hundred_photons():
     assert_distribution(d, brute.push(brute.clicks(part), lambda s: (sum(s[:3]),)))
 
 
-def test_patterns_agree_with_the_walrus():
-    from thewalrus import threshold_detection_prob
-    from thewalrus.symplectic import passive_transformation
-
+def test_patterns_of_strong_squeezing_agree_with_photon_counts():
     source = bs.Squeezed([0.9, 0.5, 1.1], [0.4, 2, -1], [0.3j, -0.5, 0.2 + 0.1j], thermalisation=0.1)
-    T = brute.lossy_matrix(4, 3, np.random.default_rng(0))
-    means, cov = passive_transformation(source.means, source.cov, T)
-    reference = getattr(threshold_detection_prob, "py_func", threshold_detection_prob)
-    d = bs.distribution(bs.Experiment(source, T, CLICKS), each(4))
-    for pattern in itertools.product([0, 1], repeat=4):
-        assert d[pattern] == pytest.approx(reference(means, cov, np.array(pattern)).real, abs=1e-12)
+    light = bs.Experiment(source, brute.lossy_matrix(3, 3, np.random.default_rng(0), 0.7))
+    counts = as_dict(bs.distribution(light, each(3), method="exact"))
+    assert_distribution(bs.distribution(light.then(CLICKS), each(3), method="exact"), brute.clicks(counts))
 
 
 @pytest.mark.parametrize("source", ["fock", "squeezed"])

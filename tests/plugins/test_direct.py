@@ -186,6 +186,12 @@ def test_too_many_photons_are_refused_with_the_cost(source):
         bs.sample(bs.Experiment(source, bs.haar_unitary(120, rng=0)), 1)
 
 
+@pytest.mark.parametrize("source", [bs.Fock([1000] * 30), bs.Product([bs.Cat(1)] * 12)], ids=["photons", "cats"])
+def test_sources_beyond_every_route_are_refused(source):
+    with pytest.raises(bs.UnsupportedError, match="there are no shots"):
+        bs.sample(bs.Experiment(source, bs.haar_unitary(source.modes, rng=0)), 1)
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [

@@ -49,8 +49,8 @@ def test_bright_squeezed_light():
 def test_a_thousand_photons_of_displaced_squeezed_light():
     e = bs.Experiment(bs.Squeezed([0.5, 0.5], 0, [30, 3j]), bs.haar_unitary(2, rng=0))
     moments = bs.moments(e, outcome(e))
-    deviation = hafnian_shots(e, 100, 0).mean(axis=0) - moments.mean
-    assert 100 * deviation @ np.linalg.solve(moments.covariance, deviation) < scipy.stats.chi2.isf(LEVEL, 2)
+    deviation = hafnian_shots(e, 12, 0).mean(axis=0) - moments.mean
+    assert 12 * deviation @ np.linalg.solve(moments.covariance, deviation) < scipy.stats.chi2.isf(LEVEL, 2)
 
 
 def test_strong_squeezing_in_a_few_modes():

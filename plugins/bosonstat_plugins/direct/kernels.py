@@ -12,6 +12,8 @@ from bosonstat.plugin import Array, compiled
 from bosonstat_plugins.fock.lanes import WIDTH, load, minus, plus, spread, store, times
 
 _BLOCKS = 16
+# Numba compiles a function once more for a literal 0.
+_index: Any = np.int64
 
 
 def workspace(photons: int) -> tuple[Any, ...]:
@@ -143,7 +145,7 @@ def _by_inputs(
     largest = -np.inf
     for left_out in range(len(taken)):
         if taken[left_out]:
-            size = np.int64(0)
+            size = _index(0)
             for i in range(len(taken)):
                 counts[size] = taken[i] - (i == left_out)
                 if counts[size]:
@@ -242,7 +244,7 @@ def _interfere(
     inputs, seen, repeats, taken = lists[0], lists[1], lists[2], lists[3, : len(amplitudes)]
     modes, outputs, found = matrices.shape[1], matrices.shape[2], scratch[2]
     for shot in range(len(shared)):
-        T, n, rows = matrices[shot % len(matrices)], 0, np.int64(0)
+        T, n, rows = matrices[shot % len(matrices)], 0, _index(0)
         for i in range(modes):
             taken[i] = 0
             for _ in range(shared[shot, i]):

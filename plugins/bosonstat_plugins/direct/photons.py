@@ -27,14 +27,14 @@ class Photons(Route):
     name = "Clifford–Clifford"
 
     def __init__(self, source: PhotonSource, optics: Optics, *, all_survive: bool = False) -> None:
+        if source.photons[1] > _MOST_PHOTONS:
+            raise bs.UnsupportedError(f"{source.photons[1]:,} photons are more than the limit of {_MOST_PHOTONS:,}")
         self._source, self._optics, self._all_survive = source, optics, all_survive and not optics.random
         self._overlap = self._common_overlap()
         self._gains = np.abs(optics.typical[:, source.occupied]) ** 2
         self.cost = self._cost(self._gains.sum(axis=0))
         if self.cost < HOPELESS and len(source.occupied) and self._gains.sum(axis=0).min() < 1 - NEGLIGIBLE:
             self.cost = self._cost(self._fixed[0][0])
-        if self.cost < HOPELESS and source.photons[1] > _MOST_PHOTONS:
-            raise bs.UnsupportedError(f"shots are drawn for at most {_MOST_PHOTONS} photons")
 
     def _common_overlap(self) -> float | None:
         """The chance that a photon is in the common internal state, if the Gram matrix amounts to one."""
