@@ -14,7 +14,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BUILT_IN = {
     entry.name: entry.value for entry in bs.plugin.entries("sources", "steps", "statistics", "importers", "functions")
 }
-PUBLIC = BUILT_IN | {name: getattr(bs, name) for name in bs.__all__ if name not in ("__version__", "plugin")}
+PUBLIC = BUILT_IN | {
+    name: getattr(bs, name) for name in bs.__all__ if name not in ("__version__", "plugin", "hookimpl")
+}
 
 
 def blocks(page):

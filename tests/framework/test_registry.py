@@ -245,3 +245,14 @@ def test_a_plugin_may_build_on_a_built_in_whatever_the_order_of_loading(first, t
     lay_out(tmp_path, {n: HOOK.format("bosonstat_sources", f"{{{n!r}: Mine}}") + subclass for n in ("aaa", "zzz")})
     code = f"import {first}, bosonstat as bs; print(bs.aaa([1]).photons, bs.zzz([2]).photons)"
     assert outside.python("-c", code, path=tmp_path).stdout == "(1, 1) (2, 2)\n"
+
+
+def test_a_crash_in_a_bid_or_an_offer_leaves_the_answer_alone():
+    e = bs.Experiment(Photon(), SPLITTER)
+    bs.register(made(bs.Sampler, plans=lambda self, problem: 1 / 0))
+    bs.register(module("offers", bosonstat_characteristic_function=lambda experiment: experiment.nothing))
+    with pytest.warns(bs.PluginWarning, match="their_plugin"), pytest.warns(bs.PluginWarning, match="'offers'"):
+        assert bs.probability(e, bs.Linear([1, 0]), 1).value == pytest.approx(0.5)
+    bs.unregister("offers")
+    with pytest.raises(bs.PluginError, match="'Faulty' failed to bid: ZeroDivisionError"):
+        bs.probability(e, bs.Linear([1, 0]), 1, sampler="Faulty")

@@ -13,7 +13,7 @@ import pluggy
 
 from bosonstat._core import hookspec
 from bosonstat._core.characteristic import CharacteristicFunction
-from bosonstat._core.errors import InputError, PluginError, PluginWarning
+from bosonstat._core.errors import BosonStatError, InputError, PluginError, PluginWarning
 from bosonstat._core.experiment import Experiment
 from bosonstat._core.sampler import Sampler
 from bosonstat._core.source import Source
@@ -174,7 +174,13 @@ class Registry:
         arguments = {"experiment": experiment, "statistic": statistic}
         hooks = self._manager.hook.bosonstat_characteristic_function.get_hookimpls()
         for hook in sorted(hooks, key=lambda h: (not h.tryfirst, h.trylast, h.plugin_name)):
-            offer = hook.function(*(arguments[name] for name in hook.argnames))
+            try:
+                offer = hook.function(*(arguments[name] for name in hook.argnames))
+            except BosonStatError:
+                raise
+            except Exception as error:
+                warnings.warn(f"plugin {hook.plugin_name!r} is passed over: {error!r}", PluginWarning, stacklevel=2)
+                continue
             if isinstance(offer, CharacteristicFunction):
                 return offer
             if offer is not None:

@@ -1,11 +1,13 @@
 """Collects the samplers' bids, and picks one."""
 
 import math
+import warnings
 from statistics import NormalDist
 
 import numpy as np
 
-from bosonstat._core.errors import PluginError, UnsupportedError
+from bosonstat._core.errors import BosonStatError, PluginError, PluginWarning, UnsupportedError
+from bosonstat._core.guard import origin
 from bosonstat._core.problem import Problem
 from bosonstat._core.registry import entries
 from bosonstat._core.sampler import DrawPlan, ExactPlan, Plan
@@ -99,6 +101,13 @@ def _bids(problem: Problem, settings: Settings) -> tuple[list[ExactPlan | DrawPl
             bids: list[Plan] = sampler.plans(problem)
         except UnsupportedError as reason:
             reasons.append(f"{name}: {reason}")
+            continue
+        except BosonStatError:
+            raise
+        except Exception as error:
+            if settings.sampler is not None:
+                raise PluginError(f"sampler {name!r} failed to bid: {error!r}") from error
+            warnings.warn(f"sampler {name!r}, {origin(sampler)}, is left out: {error!r}", PluginWarning, stacklevel=2)
             continue
         if not bids and settings.sampler is not None:
             reasons.append(f"{name}: this sampler does not answer this kind of question; leave out sampler=")
