@@ -134,6 +134,12 @@ def test_endless_runs_are_refused(options, words):
         bs.cdf(LARGE, HALVES, (50, 60), **options)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_long_run_is_announced():
+    with pytest.raises(RuntimeWarning, match=r"may take \d+ minutes"):
+        bs.cdf(LARGE, HALVES, (50, 60), draws=10**8)
+
+
 @pytest.mark.parametrize("max_time", [1e-6, 0.2])
 @pytest.mark.parametrize("sampler", ["adaptive", "grid"])
 def test_max_time_returns_an_honest_partial_answer(max_time, sampler):

@@ -1,6 +1,7 @@
 """Threshold detectors: against brute force, devices built of blocks, and Jiuzhang."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -219,3 +220,36 @@ def test_jiuzhang():
     for e, distance in ((jiuzhang(), 0.029), (jiuzhang(1.0061, 0.138), 0.001)):
         d = bs.distribution(e, bs.Total(), draws=50_000, rng=0)
         assert abs(np.abs(d.value - measured).sum() / 2 - distance) < 5e-4 + d.error.sum() / 2
+
+
+@pytest.mark.parametrize("dark", [0, 1e-3])
+def test_rare_coincidences_keep_their_digits(dark):
+    """Four photons at a transmission of 1e-4 coincide once in 10¹⁶ shots, unless dark counts help."""
+    T, each = 0.01 * bs.haar_unitary(6, rng=3), bs.ModeGroups([[j] for j in range(6)])
+    outcomes = brute.fock([1, 1, 0, 1, 1, 0], T)
+    truth = {
+        pattern: sum(
+            p * np.prod([float(c) if k else abs(c - np.exp(-dark)) for k, c in zip(s, pattern, strict=True)])
+            for s, p in outcomes.items()
+        )
+        for pattern in itertools.product((0, 1), repeat=6)
+        if sum(pattern) == 4
+    }
+    e = bs.Experiment(bs.Fock([1, 1, 0, 1, 1, 0]), T, bs.DarkCounts(dark), bs.ThresholdDetectors())
+    answer = bs.distribution(e, each, given=(bs.Total(), 4))
+    assert (answer.exact, answer.method) == (True, "enumeration")
+    assert_distribution(answer, {pattern: p / sum(truth.values()) for pattern, p in truth.items()})
+
+
+def test_a_coincidence_that_interference_forbids_is_refused():
+    e = bs.Experiment(bs.Fock([1, 1]), 0.001 * np.array([[1, 1j], [1j, 1]]) / np.sqrt(2), bs.ThresholdDetectors())
+    with pytest.raises(bs.InputError, match="probability zero"):
+        bs.distribution(e, bs.ModeGroups([[0]]), given=(bs.Total(), 2))
+
+
+def test_a_few_photons_on_many_detectors_are_exact():
+    T = bs.haar_unitary(40, rng=2)[:, :2]
+    both = np.abs(T[:, 0] * T[:, 1]) ** 2
+    answer = bs.probability(bs.Experiment(bs.Fock([1, 1]), T, bs.ThresholdDetectors()), bs.Total(), 1)
+    assert answer.exact
+    assert answer.value == pytest.approx(2 * both.sum(), abs=1e-12)

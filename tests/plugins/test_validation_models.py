@@ -233,3 +233,25 @@ def test_the_example_script_recovers_its_device(tmp_path, capsys):
     runpy.run_path(str(ROOT / "docs" / "examples" / "validate_device.py"))["main"](tmp_path)
     assert "The most likely model is 'fitted'" in capsys.readouterr().out
     assert {path.name for path in tmp_path.glob("*.png")} == {p.name for p in ROOT.glob("docs/images/validation-*")}
+
+
+def coincidences(transmission, visibility, g2=0):
+    source = bs.ImperfectPhotons([1] * 4 + [0] * 3, g2=g2, indistinguishability=visibility)
+    steps = bs.haar_unitary(7, rng=1), bs.Loss(transmission), bs.ThresholdDetectors()
+    return bs.Experiment(source, *steps, given=(bs.Total(), 4))
+
+
+@pytest.mark.parametrize(("g2", "transmission"), [(0, 1e-4), (1e-9, 0.03)])
+def test_loss_that_the_condition_cancels_changes_no_fit(g2, transmission):
+    each, shots = bs.ModeGroups([[j] for j in range(7)]), bs.sample(coincidences(1, 0.9), 20_000, rng=0)
+    bright, dim = (
+        bs.fit(lambda v, t=t: coincidences(t, v, g2), each, start={"v": 0.8}, samples=shots) for t in (1, transmission)
+    )
+    assert dim["v"] == pytest.approx(bright["v"], abs=bright.stderr["v"] / 20)
+    assert dim.stderr["v"] == pytest.approx(bright.stderr["v"], rel=0.01)
+
+
+def test_a_model_that_rounding_has_spoilt_is_refused():
+    each, shots = bs.ModeGroups([[j] for j in range(7)]), bs.sample(coincidences(1, 0.9), 20_000, rng=0)
+    with pytest.raises(bs.UnsupportedError, match="so rare that rounding"):
+        bs.validate(coincidences(0.002, 0.9, g2=1e-9), each, samples=shots)

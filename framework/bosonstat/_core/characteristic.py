@@ -140,6 +140,11 @@ class CharacteristicFunction(ABC):
         """The size of a rare draw that a run may have missed. Intervals leave room for a few such."""
         return min(self.bound, _HEAVY_TAIL_SCALE * self.rms)
 
+    @property
+    def rounding(self) -> float:
+        """The absolute error of `evaluate`, if it is more than the last digit. A rare condition magnifies it."""
+        return 0.0
+
     def cost(self, active: int, *, exact: bool) -> float:
         """Roughly the seconds for one point, exact or drawn, at which `active` modes have `z ≠ 1`."""
         return 1e-6 + 1e-9 * self.modes * (active + 20)

@@ -47,8 +47,9 @@ def choose(problem: Problem, settings: Settings, condition: float = 1.0) -> Exac
         if plans and not drawn:
             reasons.insert(0, "it has an exact route only; leave out method='monte-carlo'")
         plans = list(drawn)
-    elif exact and (best := min(exact, key=lambda p: p.cost)).cost <= min(_CHEAP, limit):
-        return best
+    if cheap := [p for p in exact if p in plans and p.cost <= min(_CHEAP, limit)]:
+        # A ratio magnifies whatever is left out, so there precision comes before speed.
+        return min(cheap, key=lambda p: (p.truncation * problem.conditional, p.cost))
     if not plans:
         raise _refusal(problem, reasons)
 

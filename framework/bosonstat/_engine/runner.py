@@ -4,6 +4,7 @@ import contextlib
 import math
 import secrets
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,6 +17,8 @@ from bosonstat._engine.execution import Task, Workers
 from bosonstat._engine.options import Settings
 from bosonstat._engine.tally import Tally
 from bosonstat._engine.tasks import DrawTask, ExactTask, share, task_count
+
+_SILENT_SECONDS = 120
 
 
 class Runner(contextlib.ExitStack):
@@ -47,7 +50,7 @@ class Runner(contextlib.ExitStack):
         """A new stage of `counts` draws. If `essential`, two of each stratum come even after the deadline."""
         if self.stopped and not essential:
             return Tally.empty(len(counts))
-        layout = [task_count(float(counts @ plan.costs), int(counts.max())), *counts.tolist()]
+        layout = [task_count(self._announced(plan, float(counts @ plan.costs)), int(counts.max())), *counts.tolist()]
         number = self._stage
         stage = self._journal.open(number, plan.method, layout, resizable=True)
         tasks, counts = stage.layout[0], np.array(stage.layout[1:])
@@ -67,7 +70,7 @@ class Runner(contextlib.ExitStack):
         """The columns of an exact plan, or `None` if time ran out."""
         if self.stopped:
             return None
-        layout = [task_count(plan.cost, plan.parts), plan.parts]
+        layout = [task_count(self._announced(plan, plan.cost), plan.parts), plan.parts]
         stage = self._journal.open(self._stage, plan.method, layout, resizable=False)
         tasks = stage.layout[0]
 
@@ -76,6 +79,13 @@ class Runner(contextlib.ExitStack):
 
         results = self._run(plan, stage, task, lambda _: True, merge=not plan.stacked)
         return None if self.stopped else plan.finish(np.concatenate(results))
+
+    def _announced(self, plan: Plan, seconds: float) -> float:
+        """The estimated time of a stage, after a warning if the user may not expect so long a silence."""
+        if seconds > _SILENT_SECONDS and not (self.settings.patient or self.settings.progress):
+            message = f"this run ({plan.method}) may take {seconds / 60:.0f} minutes; see progress= and max_time="
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return seconds
 
     def _run(
         self,

@@ -15,6 +15,7 @@ from bosonstat_plugins.clicks.phase_space import PhaseSpace, phase_space
 from bosonstat_plugins.clicks.tail import Tail, judge
 
 MOST_DRAWN_DETECTORS = 10
+_MOST_EXACT_DETECTORS = 20
 _FEW_DETECTORS = 4
 _CHEAP_POINT = 2e-3
 _MOMENT_SECONDS = 20
@@ -124,6 +125,10 @@ class ClickFunction(bs.CharacteristicFunction):
             return self.light.function.scale * 2.0 ** min(self.detectors, MOST_DRAWN_DETECTORS)
         return self._tail.scale if self._route == "phase space" and self._tail else 1.0
 
+    @property
+    def rounding(self) -> float:
+        return vacuum.rounding(min(self.detectors, _MOST_EXACT_DETECTORS))
+
     def cost(self, active: int, *, exact: bool) -> float:
         if exact or self._route == "exact":
             return self._exact_cost(active)
@@ -134,7 +139,7 @@ class ClickFunction(bs.CharacteristicFunction):
 
     def _exact_cost(self, active: int) -> float:
         count = min(active, self.detectors)
-        if not self.exact or count > vacuum.MOST_DETECTORS or vacuum.rounding(count) > 1e-9:
+        if not self.exact or count > _MOST_EXACT_DETECTORS:
             return math.inf
         return self.light.function.cost(active, exact=True) * 2**count
 

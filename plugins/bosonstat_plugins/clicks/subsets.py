@@ -11,6 +11,7 @@ from bosonstat_plugins.clicks import vacuum
 from bosonstat_plugins.clicks.function import MOST_DRAWN_DETECTORS, ClickFunction
 from bosonstat_plugins.clicks.groups import Groups
 from bosonstat_plugins.clicks.light import Light
+from bosonstat_plugins.clicks.listing import listing
 
 _MOST_VALUES = 1 << 20
 
@@ -18,7 +19,7 @@ _MOST_VALUES = 1 << 20
 class InclusionExclusion(bs.Sampler):
     """Any question about `k` threshold detectors, from `2^k` vacuum probabilities, exact or drawn.
 
-    Detectors that must stay dark do not count towards `k`.
+    Detectors that must stay dark do not count towards `k`. For a few photons it also offers `listing`.
     """
 
     def plans(self, problem: Problem) -> list[Plan]:
@@ -31,6 +32,8 @@ class InclusionExclusion(bs.Sampler):
         count, plans = len(groups.detectors), list[Plan]()
         if light.function.exact and count <= vacuum.MOST_DETECTORS and groups.size <= _MOST_VALUES:
             plans.append(_Exact(light, groups))
+        if (listed := listing(problem, light)) is not None:
+            plans.append(listed)
         if light.function.random and count <= MOST_DRAWN_DETECTORS:
             plans.append(_Drawn(light, groups))
         if not plans:

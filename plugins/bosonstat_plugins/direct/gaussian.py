@@ -92,6 +92,8 @@ class GaussianLight(Route):
             T, intensities = T[:, :, self._occupied].swapaxes(1, 2), np.zeros((size, optics.modes))
             for phi in self._internal:
                 intensities += np.abs((alpha * phi).reshape(len(T), size // len(T), -1) @ T).reshape(size, -1) ** 2
+            if intensities.max(initial=0) > 1e18:
+                raise bs.UnsupportedError("the light is too bright for shots: a count must fit into 64 bits")
             return rng.poisson(intensities)
         chains = map(self._chain, optics.matrices(size, rng)) if optics.random else [self._fixed] * size
         counts = np.array([chain.draw(rng) for chain in chains])

@@ -56,8 +56,8 @@ class ExactGrid(_FourierTable, ExactPlan):
     stacked = True
 
     def __init__(self, lattice: Lattice, windows: list[Window], truncation: float) -> None:
-        super().__init__(lattice, windows, truncation)
         function = lattice.problem.function
+        super().__init__(lattice, windows, truncation + function.rounding)
         each = function.cost(self._active, exact=True) + 1e-8 * function.modes * len(windows)
         self._size, self._line = max(1, min(self._chunk, int(_PART_SECONDS / each))), None
         if lattice.groups is not None:

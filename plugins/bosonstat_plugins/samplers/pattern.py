@@ -43,7 +43,7 @@ class _PatternPlan(ExactPlan):
     method = "grid"
 
     def __init__(self, problem: Problem, patterns: list[_Pattern]) -> None:
-        self._problem, self._patterns = problem, patterns
+        self._problem, self._patterns, self.truncation = problem, patterns, problem.function.rounding
         each = problem.function.cost(max(p.active for p in patterns), exact=True) + 5e-8 * problem.function.modes
         self._size = max(1, min(_CHUNK, int(0.02 / each)))
         self._starts = list(accumulate((-(-pattern.points // self._size) for pattern in patterns), initial=0))

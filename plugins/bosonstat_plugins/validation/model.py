@@ -26,6 +26,8 @@ _VARIANCE_SHARE = 0.05
 _PILOT_DRAWS, _LEAST_DRAWS = 1024, 16384
 _PREFER_EXACT, _PREFER_SAME = 4, 20
 _LONGEST = 6 * 3600
+# The most χ² that a bound on rounding may stand for. Such a bound is some tens of times the real error.
+_MOST_ROUNDING = 10
 _MOST_ENTRIES = 5 * 10**7
 
 
@@ -33,7 +35,8 @@ _MOST_ENTRIES = 5 * 10**7
 class Prediction:
     """`runs[r, i]` is the probability of the value `rows[i]` in run `r`. An exact prediction has one run.
 
-    If it is `complete`, any other value has a negligible probability.
+    If it is `complete`, any other value has a negligible probability. `rounding` bounds the error that a rare
+    condition leaves in an exact one, in standard deviations of one shot.
     """
 
     rows: Array
@@ -42,9 +45,10 @@ class Prediction:
     method: str
     draws: int = 0
     converged: bool = True
+    rounding: float = 0.0
 
 
-class _NeedsDraws(Exception):
+class _NeedsDraws(bs.BosonStatError):
     """Stops a question whose best plan is drawn, before any draw."""
 
 
@@ -76,7 +80,7 @@ class _Route(bs.Sampler):
             raise bs.UnsupportedError("; ".join(dict.fromkeys(reasons)) or "no sampler bids for it")
         return plans
 
-    def _rank(self, plan: Any, problem: Problem) -> tuple[bool, float]:
+    def _rank(self, plan: Any, problem: Problem) -> tuple[bool, float, float]:
         exact = isinstance(plan, ExactPlan)
         unwanted = self._options.get("method") == ("monte-carlo" if exact else "exact")
         if exact:
@@ -85,7 +89,8 @@ class _Route(bs.Sampler):
             seconds = plan.expected_cost((2 / problem.error) ** 2)
             # Past the budget a drawn run stops, and is less sharp for it.
             seconds = min(seconds, self._budget * (seconds / self._budget) ** 0.25)
-        return unwanted, seconds / (_PREFER_SAME if self._method == (EXACT if exact else plan.method) else 1)
+        seconds /= _PREFER_SAME if self._method == (EXACT if exact else plan.method) else 1
+        return unwanted, seconds, plan.truncation * problem.conditional
 
 
 class Model:
@@ -128,8 +133,17 @@ class Model:
         if np.isnan(found.value).any():
             self._effort.expired()
             raise bs.UnsupportedError("max_time ran out before the model's exact probabilities were known")
-        kept = found.value > NEGLIGIBLE
-        return Prediction(rows[kept], found.value[None, kept], bool(np.max(found.error) < 1e-11), found.method)
+        kept, shots, rounding = found.value > NEGLIGIBLE, self._data.shots, 0.0
+        if self._experiment.given:
+            rounding = float(np.sqrt(np.sum(found.error**2 / np.maximum(found.value, 10 / shots))))
+        if rounding**2 * shots > _MOST_ROUNDING:
+            raise bs.UnsupportedError(
+                f"the condition is so rare that rounding leaves up to {np.max(found.error):.1g} in the model's "
+                f"probabilities ({found.method}), which {shots:,} shots would notice; leave uniform loss out of the "
+                "model where the condition cancels it"
+            )
+        complete = bool(np.max(found.error) < 1e-11)
+        return Prediction(rows[kept], found.value[None, kept], complete, found.method, rounding=rounding)
 
     def affordable(self, seconds: float) -> int:
         """The draws that take about so long."""

@@ -61,7 +61,7 @@ def plot_models(results: "dict[str, Validation]", ax: Axes | None) -> Axes:
     ax.tick_params(labelbottom=False)
     if x.dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(fontsize="small")
     return ax
 
 
@@ -124,7 +124,8 @@ def _heat_map(result: "Validation", ax: Axes) -> None:
     reach = max(4, float(np.nanpercentile(np.abs(residual), 98)))
     mesh = ax.pcolormesh(x, y, residual, cmap="RdBu_r", vmin=-reach, vmax=reach, shading="nearest", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="data − model (σ)", extend="both")
-    if min(shape) > 4:
+    # Contours need a filled patch, which a fixed total does not leave.
+    if min(shape) > 4 and shown.sum() > 2 * max(shape):
         for grid, name, style in ((model, "model", "solid"), (data, "data", "dotted")):
             ax.contour(x, y, grid, model.max() * np.array([0.1, 0.5]), colors="black", linewidths=1, linestyles=style)
             ax.plot([], [], color="black", linewidth=1, linestyle=style, label=name)

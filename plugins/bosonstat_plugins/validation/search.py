@@ -22,6 +22,7 @@ Residuals = Callable[[Prediction], Array]
 # A step in a parameter moves the distribution by so many standard deviations of one shot.
 _EXACT_STEP, _DRAWN_STEP, _COARSE_STEP = 1e-4, 0.08, 0.35
 _SHORT_RUN = 32
+_CLEARANCE = 100
 _MOST_TRIALS = 60
 
 
@@ -45,6 +46,8 @@ class Search:
         return self._route != EXACT
 
     def _keep_to(self, model: Model) -> None:
+        if model.exact is not None and not self.drawn:  # A difference must stand clear of rounding.
+            self._stride = max(self._stride, min(_CLEARANCE * model.exact.rounding, _DRAWN_STEP))
         if model.exact is None and not self.drawn:
             self._route, self._short = model.plan.method, model.needed(0) // _SHORT_RUN
             self._stride = _DRAWN_STEP
