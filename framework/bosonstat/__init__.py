@@ -4,6 +4,7 @@ Sources, steps and statistics such as `Fock`, `Loss` and `Linear` come from plug
 use. `bosonstat.plugin` holds the rest of the interface for plugin authors, and `bosonstat.testing` checks it.
 """
 
+from importlib import import_module as _import
 from typing import Any
 
 from bosonstat import plugin
@@ -23,9 +24,7 @@ from bosonstat._engine.moments import moments
 from bosonstat._engine.options import Options
 from bosonstat._engine.questions import bin_probabilities, cdf, characteristic, distribution, probability
 from bosonstat._engine.race import most_probable_bin
-from bosonstat._io.readers import iter_samples, read_matrix, read_samples
 from bosonstat._results.estimate import Distribution, Estimate, Moments, MostProbableBin
-from bosonstat._results.storage import load
 
 __all__ = [
     "Between",
@@ -69,12 +68,17 @@ __all__ = [
     "unregister",
 ]
 
+# These are imported on first use, which keeps `import bosonstat` quick.
+_LATE = {"load": "bosonstat._results.storage"} | dict.fromkeys(
+    ("iter_samples", "read_matrix", "read_samples"), "bosonstat._io.readers"
+)
+
 
 def __getattr__(name: str) -> Any:
     if name == "testing":
-        import importlib
-
-        return importlib.import_module("bosonstat.testing")
+        return _import("bosonstat.testing")
+    if name in _LATE:
+        return getattr(_import(_LATE[name]), name)
     if not name.startswith("_") and any(entry.name == name for entry in plugin.entries(*_KINDS)):
         return plugin.find(name, *_KINDS)
     hint = "" if name.startswith("_") else plugin.suggestion(name, __dir__())

@@ -1,5 +1,7 @@
 """Linear statistics of Fock inputs, against the published method done well."""
 
+import functools
+
 import numpy as np
 
 import bosonstat as bs
@@ -9,22 +11,22 @@ Z = 1.959964
 
 
 def plain_draw_seconds(U):
-    """One vectorised NumPy Glynn draw at given phases, at the best of three batch sizes."""
+    """One vectorised NumPy Glynn draw at given phases, at the best of several batch sizes."""
     n, rng, back = len(U), np.random.default_rng(0), U.conj()
 
     def draws(phases):
         x = rng.choice([-1.0, 1.0], phases.shape)
         return (((x @ U.T) * np.exp(1j * phases)) @ back / x).prod(axis=1)
 
-    batches = [rng.uniform(0, 2 * np.pi, (size, n)) for size in (256, 1024, 4096)]
+    batches = [rng.uniform(0, 2 * np.pi, (size, n)) for size in (64, 256, 1024, 4096)]
     return min(timed(lambda _, phases=phases: draws(phases))[0] / len(phases) for phases in batches)
 
 
-def baseline_seconds(U, statistic, x, draw_seconds, draws=60_000):
-    """The measured variance of `harmonic`, times the draws for ±0.01, times a plain draw."""
+def baseline_draws(U, statistic, x, draws=200_000):
+    """The draws that `harmonic` needs for ±0.01, from its measured variance."""
     e = bs.Experiment(bs.Fock([1] * len(U)), U)
     variance = bs.cdf(e, statistic, x, sampler="harmonic", draws=draws, rng=0).stderr ** 2 * draws
-    return variance * (Z / 0.01) ** 2 * draw_seconds
+    return variance * (Z / 0.01) ** 2
 
 
 def device(U, *noise):
@@ -32,17 +34,17 @@ def device(U, *noise):
 
 
 def _speed_ups(U, order):
-    draw = plain_draw_seconds(U)
-    yield Row("the baseline's plain NumPy draw, 100 modes", f"{draw * 1e6:.2g} µs")
     weights = np.random.default_rng(0).integers(2**64, size=100, dtype=np.uint64).tolist()
     cases = [("lexicographic median", order, order.edges(2)[0], 2000)]
     cases += [(f"edge {j + 1} of 7 bins", order, x, 1000) for j, x in enumerate(order.edges(7)[:-1])]
     cases += [("random 64-bit weights, at the mean", bs.Linear(weights), sum(weights), 50)]
     for name, statistic, x, target in cases:
-        baseline = baseline_seconds(U, statistic, x, draw)
-        seconds, _ = timed(lambda seed, f=statistic, x=x: bs.cdf(device(U), f, x, rng=seed), repeats=21)
-        ratio = baseline / seconds
-        measured = f"{duration(seconds)} against {duration(baseline)}: {ratio:.0f}×"
+        # The machine's speed drifts, so the two sides take turns.
+        ours = functools.partial(timed, lambda seed, f=statistic, x=x: bs.cdf(device(U), f, x, rng=seed), repeats=7)
+        draws = baseline_draws(U, statistic, x)
+        seconds, draw = np.median([(ours()[0], plain_draw_seconds(U)) for _ in range(5)], axis=0)
+        ratio = draws * draw / seconds
+        measured = f"{ratio:.0f}× ({duration(seconds)} against {draws:.2g} draws of {draw * 1e6:.2g} µs)"
         yield Row(f"100 photons, ±0.01, {name}", measured, f"{target}×", ratio >= target)
 
 
@@ -65,7 +67,7 @@ def _against_blas(U):
 
 def _scaling(U, order):
     x = order.edges(2)[0]
-    coarse, fine = (timed(lambda s, e=e: bs.cdf(device(U), order, x, error=e, rng=s), 3)[0] for e in (1e-2, 1e-3))
+    coarse, fine = (timed(lambda s, e=e: bs.cdf(device(U), order, x, error=e, rng=s), 3)[0] for e in (2e-3, 2e-4))
     yield Row(
         "time for a tenth of the error (100 times the draws)", f"{fine / coarse:.0f}×", "100×", fine <= 130 * coarse
     )

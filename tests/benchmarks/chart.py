@@ -9,7 +9,7 @@ import perceval as pcvl
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import bosonstat as bs
-from benchmarks.bench_linear import Z, baseline_seconds, device, plain_draw_seconds
+from benchmarks.bench_linear import Z, baseline_draws, device, plain_draw_seconds
 from benchmarks.harness import duration, timed
 
 SHOTS = 0.25 * (Z / 0.01) ** 2
@@ -20,7 +20,7 @@ def ours(U, order, x):
 
 
 def published(U, order, x):
-    return baseline_seconds(U, order, x, plain_draw_seconds(U), draws=40_000)
+    return baseline_draws(U, order, x, draws=40_000) * plain_draw_seconds(U)
 
 
 def backend(kind, U):

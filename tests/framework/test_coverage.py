@@ -1,6 +1,7 @@
 """Over many seeds, 95% intervals hold the truth at that rate, in the cases that are made to break them."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -103,3 +104,22 @@ def test_rigorous_runs_keep_the_promise(sampler):
     ask = functools.partial(bs.cdf, e, ORDER, x, sampler=sampler, rigorous=True)
     answers = assert_covers(ask, brute.below(truth, x), 0.15, seeds=60, confidence=0.99)
     assert answers[0].draws > ask(error=0.15, confidence=0.99, method="monte-carlo", rigorous=False, rng=0).draws
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_control_variates_of_digits_cover_and_cut_the_variance(real):
+    T = scipy.stats.ortho_group.rvs(9, random_state=0) if real else bs.haar_unitary(9, rng=0)
+    e, order = bs.Experiment(bs.Fock([1] * 9), T), bs.Lexicographic(9, 9)
+    ask = functools.partial(bs.cdf, e, order, order.edges(4)[:-1])
+    assert_covers(functools.partial(ask, sampler="digits"), ask(method="exact").value, 0.01)
+    sharp, plain = (ask(sampler="digits", draws=20_000, rigorous=rigorous, rng=0) for rigorous in (False, True))
+    assert (sharp.stderr < plain.stderr).all()
+
+
+def test_controls_average_to_zero_over_all_sign_vectors():
+    from bosonstat_plugins.fock.controls import Controls
+
+    rows, x = 0.9 * bs.haar_unitary(9, rng=0)[:3], np.array(list(itertools.product((1, -1), repeat=9)))
+    controls = Controls(rows, [np.array([[0], [2]]), np.array([[0, 1, 0], [3, 0, 1]])])(x @ rows.T)
+    assert controls.std(axis=0).min() > 1e-3
+    assert controls.mean(axis=0) == pytest.approx(0, abs=1e-14)

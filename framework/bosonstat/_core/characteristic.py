@@ -64,6 +64,10 @@ class Expansion(ABC):
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Real, unbiased draws of shape (size, terms). Each row expands one bounded draw of `G`."""
 
+    def draw_sharp(self, size: int, rng: np.random.Generator) -> Array:
+        """As `draw`, with less variance. It has no bound, so `rigorous=True` does not use it."""
+        return self.draw(size, rng)
+
     @property
     def parts(self) -> int:
         """The number of parts into which the exact work is cut."""

@@ -41,7 +41,7 @@ class Operator(ABC):
     @staticmethod
     def at_detectors(z: Array) -> "Operator":
         """`V = diag(z)` for each row of `z`. Modes with `z = 1` in every row cost nothing afterwards."""
-        active = np.flatnonzero((z != 1).any(axis=0))
+        active = np.flatnonzero((z != 1).any(axis=0)) if 1 in z[-1:] else np.arange(z.shape[1])
         return _Diagonal((z if len(active) == z.shape[1] else z[:, active]) - 1, active, z.shape[1])
 
     @staticmethod
@@ -105,7 +105,10 @@ class _Factored(Operator):
         return len(self.u), self.rows.shape[1]
 
     def change(self, x: Array) -> Array:
-        y = product(x, self.rows.T) * self.u
+        y = product(x, self.rows.T)
+        y *= self.u
+        if len(y) >= self.modes:
+            return y @ self.rows.conj()
         # Conjugating the batch twice is cheaper than copying a large matrix.
         y = product(np.conjugate(y, out=y), self.rows)
         return np.conjugate(y, out=y)

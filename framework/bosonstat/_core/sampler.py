@@ -148,6 +148,9 @@ class Sampler(ABC):
     automatic: bool = True
     """Whether it bids when no sampler is named."""
 
+    fallback: bool = False
+    """Whether to spare it the work of a bid when another sampler's plan is quick already."""
+
     @abstractmethod
     def plans(self, problem: "Problem") -> list[Plan]:
         """Its bids. To give none and say why, raise `UnsupportedError`."""

@@ -38,8 +38,12 @@ class Workers(contextlib.ExitStack):
             self._executor = ThreadPoolExecutor(self._count)
             self.callback(self._executor.shutdown, cancel_futures=True)
         if isinstance(self._executor, ThreadPoolExecutor) or (self._executor is None and self._count):
-            self.enter_context(_one_blas_thread())
+            self.hold_blas()
         return self
+
+    def hold_blas(self) -> None:
+        """Keeps BLAS to one thread for the rest of the question."""
+        self.enter_context(_one_blas_thread())
 
     def results(self, plan: Plan, tasks: Iterable[Task], deadline: float) -> Generator[Any, None, None]:
         """The result of each task, in order. It raises `TimeoutError` at the deadline."""

@@ -145,6 +145,9 @@ class Summary:
             weights = np.ones(variance.shape[1])
             weights[-1] = 1 if self.rule.rigorous else min(1, (10 * error) ** 2)
             variance, slack_variance = variance * weights, slack_variance * weights
+        if len(variance) == 1 and variance.size:  # The worst column alone decides.
+            worst = [np.argmax(np.sqrt(variance) + np.sqrt(slack_variance))]
+            variance, slack_variance = variance[:, worst], slack_variance[:, worst]
         allowed *= 0.99
         margin = 1 if self.rule.rigorous and self.plan.heavy_tailed else 1.04 + 2.5 / math.sqrt(self.dof)
         f = _FLOOR_SHARES[:, None] * allowed / (self.a + self.b or 1)

@@ -19,7 +19,7 @@ EXACT_TOLERANCE = 1e-9
 LONGEST_RUN = 6 * 3600
 """Estimated seconds beyond which a run is refused, unless the user has prepared for a long one."""
 
-_CHEAP = 0.5
+_CHEAP, _QUICK = 0.5, 0.1
 _PREFER_EXACT = 3
 _RIGOUR_COST = 5
 _FEWEST = 30
@@ -32,7 +32,7 @@ def choose(problem: Problem, settings: Settings, condition: float = 1.0) -> Exac
 
     Under a `condition` of that probability, draws are at least that much less use.
     """
-    plans, reasons = _bids(problem, settings)
+    plans, reasons = _bids(problem, settings, condition)
     exact = [p for p in plans if isinstance(p, ExactPlan) and p.truncation <= EXACT_TOLERANCE]
     drawn = [p for p in plans if isinstance(p, DrawPlan)]
     # A resumed run must pick the same plan, whatever time it is given.
@@ -90,14 +90,17 @@ def too_long(method: str, estimate: float) -> str:
     )
 
 
-def _bids(problem: Problem, settings: Settings) -> tuple[list[ExactPlan | DrawPlan], list[str]]:
+def _bids(problem: Problem, settings: Settings, condition: float) -> tuple[list[ExactPlan | DrawPlan], list[str]]:
     samplers = [(entry.name, entry.value) for entry in entries("samplers") if entry.value.automatic]
     if settings.sampler is not None:
         names = [entry.name for entry in entries("samplers") if entry.value is settings.sampler]
         samplers = [(names[0] if names else type(settings.sampler).__name__, settings.sampler)]
     plans: list[ExactPlan | DrawPlan] = []
     reasons = []
-    for name, sampler in samplers:
+    for name, sampler in sorted(samplers, key=lambda pair: pair[1].fallback):
+        rivals = (plan for plan in plans if isinstance(plan, DrawPlan) and settings.method != "exact")
+        if sampler.fallback and any(seconds(plan, settings) < _QUICK * condition for plan in rivals):
+            continue
         try:
             bids: list[Plan] = sampler.plans(problem)
         except UnsupportedError as reason:

@@ -38,12 +38,12 @@ class Runner(contextlib.ExitStack):
         known = self._journal.seed if settings.seed is None else settings.seed
         self.seed = self._journal.seed = secrets.randbits(63) if known is None else known
         self._stage = 0
-        self._workers = Workers(settings)
+        self.workers = Workers(settings)
 
     def __enter__(self) -> "Runner":
         self._journal.save()
         self.callback(self._journal.save)
-        self.enter_context(self._workers)
+        self.enter_context(self.workers)
         return self
 
     def draw(self, plan: DrawPlan, counts: Array, *, essential: bool = False) -> Tally:
@@ -102,7 +102,7 @@ class Runner(contextlib.ExitStack):
                 # Until there is enough for an answer, the deadline does not apply.
                 urgent = not enough(results) and self.deadline < math.inf
                 indices = range(done, done + 1 if urgent else tasks)
-                stream = self._workers.results(plan, map(task, indices), math.inf if urgent else self.deadline)
+                stream = self.workers.results(plan, map(task, indices), math.inf if urgent else self.deadline)
                 try:
                     with contextlib.closing(stream):
                         for result in stream:

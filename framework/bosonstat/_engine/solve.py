@@ -23,6 +23,7 @@ from bosonstat._engine.stages import DrawnRun
 
 _LOOK_AT_CONDITION = (0.02, 0.5)
 _IMPOSSIBLE = 1e-6
+_SMALL_MATRICES, _WORTH_HOLDING = 400, 0.2
 
 
 @attrs.frozen(eq=False)
@@ -91,6 +92,8 @@ def _planned(problem: Problem, settings: Settings, runner: Runner) -> Solution:
         affordable = float(np.clip(seconds(plan, settings), *_LOOK_AT_CONDITION))
         if (condition := condition_probability(problem, settings, affordable)) is not None:
             plan = choose(problem, settings, condition)
+    if problem.function.modes <= _SMALL_MATRICES and seconds(plan, settings) > _WORTH_HOLDING:
+        runner.workers.hold_blas()  # Its threads slow the factorisation of small matrices severalfold.
     runner.conditional = problem.conditional
     if isinstance(plan, ExactPlan):
         solution = Solution(_exactly(plan, problem, runner), plan.method, False, plan.support)

@@ -44,12 +44,12 @@ class DrawnRun:
             self.tally = self._runner.draw(plan, np.array([self._left()]), essential=True)
             summary = self._summary(self.tally)
         else:
-            self.tally = pilot = self._pilot()
-            summary = self._summary(pilot)
+            summary = self._pilot()
+            self.tally = pilot = summary.tally
             if not self._runner.stopped and not self._stuck(summary):
                 if self._by_median:
                     return self._median(pilot)
-                summary = self._main(pilot) or summary
+                summary = self._main(summary) or summary
                 if self._slack_in_the_way(summary) and (finer := self.plan.refine()) is not None:
                     self.plan = finer
                     return self.answer()
@@ -81,7 +81,7 @@ class DrawnRun:
             each = max(2, min(each, self._left() // (8 * strata)))
         return np.full(strata, each)
 
-    def _pilot(self) -> Tally:
+    def _pilot(self) -> Summary:
         settings, runner = self._settings, self._runner
         pilot = runner.draw(self.plan, self._first_counts(), essential=True)
         while not runner.stopped:
@@ -96,14 +96,14 @@ class DrawnRun:
                 if settings.draws is None and more @ self.plan.costs > _SEARCH_SECONDS and not settings.patient:
                     raise self._no_condition(summary)
             else:
-                more = self._sizes(summary, pilot) // _PILOT_SHARE
+                more = self._sizes(summary) // _PILOT_SHARE
                 if more.sum() < 2 * pilot.counts.sum() or pilot.counts.sum() > 2000 * len(more):
-                    break
+                    return summary
                 more = np.minimum(more, 20 * pilot.counts)
             if settings.draws is not None and more.sum() > self._left() // 4:
                 break
             pilot = pilot + runner.draw(self.plan, more)
-        return pilot
+        return self._summary(pilot)
 
     def _too_slack(self, summary: Summary, unresolved: bool) -> bool:
         if not self.plan.refinable or (self._settings.draws is not None and self._left() < self._settings.draws / 2):
@@ -126,7 +126,7 @@ class DrawnRun:
             return False
         return bool(summary.rule.truncation > summary.budget(self._settings.aim))
 
-    def _sizes(self, summary: Summary, pilot: Tally) -> Array:
+    def _sizes(self, summary: Summary) -> Array:
         """The draws for each stratum of a main run."""
         settings, strata = self._settings, len(self.plan.costs)
         if settings.draws is None:
@@ -143,9 +143,9 @@ class DrawnRun:
         ends = np.round(np.cumsum(shares) / shares.sum() * left).astype(np.int64)
         return 2 + np.diff(ends, prepend=0)
 
-    def _main(self, pilot: Tally) -> Summary | None:
+    def _main(self, first: Summary) -> Summary | None:
         """The main run. Should it fall short of the error, which its margin makes rare, it goes on."""
-        settings = self._settings
+        settings, pilot = self._settings, first.tally
         main: Tally | None = None
         summary = None
         for attempt in range(_MOST_ROUNDS):
@@ -155,7 +155,7 @@ class DrawnRun:
             if main is not None and settings.rigorous:
                 pilot, main = pilot + main, None
             known = pilot if main is None else pilot + main
-            counts = self._sizes(self._summary(known, known, delta), known)
+            counts = self._sizes(self._summary(known, known, delta) if attempt or settings.rigorous else first)
             if main is not None:
                 counts = np.maximum(counts - main.counts, main.counts // 4 + 1)
             fresh = self._runner.draw(self.plan, counts)
@@ -173,7 +173,7 @@ class DrawnRun:
     def _median(self, pilot: Tally) -> Answer:
         """The median of several runs' means, each with a Chebyshev interval from the declared second moment."""
         runs, delta = median_of_means(self._delta)
-        counts = self._sizes(self._summary(pilot, delta=delta), pilot)
+        counts = self._sizes(self._summary(pilot, delta=delta))
         if self._settings.draws is not None:
             counts = np.maximum(counts // runs, 2)
         tallies = [self._runner.draw(self.plan, counts) for _ in range(runs)]

@@ -17,6 +17,15 @@ _TASKS_WANTED = 32
 _SHORTEST, _LONGEST = 0.02, 0.5
 
 
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Stops glibc from handing every batch's arrays back to the system, to fault them in again for the next.
+
+    Those faults can take as long as the arithmetic. Freeing one large block raises its threshold for doing so.
+    """
+    np.empty(1 << 24, np.uint8)
+
+
 def task_count(seconds: float, most: int) -> int:
     """Into how many tasks to cut work of so many estimated seconds."""
     length = min(max(seconds / _TASKS_WANTED, _SHORTEST), _LONGEST)
@@ -38,6 +47,7 @@ class DrawTask:
     conditional: bool
 
     def __call__(self, plan: DrawPlan, deadline: float = math.inf) -> Tally:
+        _keep_freed_memory()
         rng = np.random.default_rng(np.random.SeedSequence(self.key[0], spawn_key=self.key[1:]))
         ends = np.cumsum(self.counts)
         size = math.ceil(ends[-1] / math.ceil(ends[-1] / plan.batch))
@@ -64,6 +74,8 @@ class ExactTask:
     parts: range
 
     def __call__(self, plan: ExactPlan, deadline: float = math.inf) -> Array:
+        _keep_freed_memory()
+
         def part(index: int) -> Array:
             if time.monotonic() > deadline:
                 raise TimeoutError

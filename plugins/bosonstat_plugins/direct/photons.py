@@ -18,6 +18,7 @@ HOPELESS = 600.0
 
 _MOST_PHOTONS = 2000
 _PROBES = 24
+_FAR_TOO_MANY = 80
 _SECONDS_PER_FACTOR = 2e-9
 
 
@@ -74,7 +75,8 @@ class Photons(Route):
         if not (inputs := len(survival)):
             return 1e-8
         rng, outputs = np.random.default_rng(0), self._optics.modes
-        shared, lonely = self._emit(_PROBES, np.minimum(survival, 1), rng)
+        probes = 1 if survival.sum() * (self._overlap or 0) > _FAR_TOO_MANY else _PROBES
+        shared, lonely = self._emit(probes, np.minimum(survival, 1), rng)
         n, channels = shared.sum(axis=1), 1 if self._overlap is not None else inputs
         lost = np.maximum(survival - self._gains.sum(axis=0), 0)
         means = np.concatenate([self._gains @ self._source.emitters, lost * self._source.emitters])

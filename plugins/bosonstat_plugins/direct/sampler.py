@@ -17,6 +17,8 @@ _SHOTS_PER_DRAW = 30
 class Direct(bs.Sampler):
     """Draws whole outcomes, and scores each. It serves any statistic, at a cost exponential in the photons."""
 
+    fallback = True
+
     def plans(self, problem: Problem) -> list[Plan]:
         shots = problem.draws or 1 / problem.error**2
         device = Device(problem.experiment, shots, _demanded_total(problem))

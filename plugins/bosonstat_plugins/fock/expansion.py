@@ -14,6 +14,7 @@ import numpy as np
 
 from bosonstat.plugin import Array, Block, Expansion
 from bosonstat_plugins.fock import glynn
+from bosonstat_plugins.fock.controls import Controls
 from bosonstat_plugins.fock.monomials import Monomials, monomials
 from bosonstat_plugins.fock.sources import Fock
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from bosonstat_plugins.fock.function import PhotonFunction
 
 _NEGLIGIBLE = 1e-17
+_WELL_MIXED = 8
 _ENTRIES = 1 << 17
 _MOST_POWERS = 4e8
 
@@ -99,6 +101,18 @@ class PhotonExpansion(Expansion):
                 batches.append(self._multiply_out(source.emitted_vectors(emitted[0], rng), emitted, seed))
         return batches[0] if len(batches) == 1 else np.concatenate(batches)
 
+    def draw_sharp(self, size: int, rng: np.random.Generator) -> Array:
+        if self._rows is None or self._function.added_counts is not None or self._photons < _WELL_MIXED:
+            return self.draw(size, rng)
+        x = glynn.random_vectors(self._source.emitters, size, rng)
+        y = self._fields(x)
+        return self._from_fields(x, y) - self._controls(y)
+
+    @cached_property
+    def _controls(self) -> Controls:
+        assert self._rows is not None
+        return Controls(self._rows, self.powers())
+
     @cached_property
     def _rows(self) -> Array | None:
         """The groups' rows of `T`, if each `A_g` is the outer product of one, and `x` is real."""
@@ -106,19 +120,28 @@ class PhotonExpansion(Expansion):
         singles = all(len(group) == 1 for group in self._groups) and bool(self._groups)
         if not singles or function.random_steps or function.rescaled or not isinstance(source, Fock):
             return None
-        modes = np.concatenate(self._groups)
-        factors = function.slope(modes, 1, None).factors()
-        if factors is None or source.emitters.max() > 1:
+        if source.emitters.max() > 1 or function.transfer is None:
             return None
-        return np.ascontiguousarray(factors[0][np.argsort(np.argsort(modes))], dtype=complex)
+        return np.ascontiguousarray(function.transfer[np.concatenate(self._groups)], dtype=complex)
+
+    def _fields(self, x: Array) -> Array:
+        """`y = Tx` on the groups' modes."""
+        assert self._rows is not None
+        return (x @ np.ascontiguousarray(self._rows.T).view(float)).view(complex)
+
+    def _from_fields(self, x: Array, y: Array) -> Array:
+        from bosonstat_plugins.fock.kernels import multiply_out
+
+        assert self._rows is not None
+        none = np.zeros((0, 0), complex)
+        return multiply_out(none[None], none, self._rows, y, x, len(x), self._photons, *self._tables)
 
     def _multiply_out(self, x: Array, emitted: tuple[Array, Array] | None, seed: int) -> Array:
         from bosonstat_plugins.fock.kernels import multiply_out
 
         none, size = np.zeros((0, 0), complex), len(x)
         if self._rows is not None:
-            y = (x @ np.ascontiguousarray(self._rows.T).view(float)).view(complex)
-            return multiply_out(none[None], none, self._rows, y, x, size, self._photons, *self._tables)
+            return self._from_fields(x, self._fields(x))
         groups = [*self._groups, *([np.arange(self._function.modes)] if self._function.rescaled else [])]
         c = np.empty((len(groups), size, self._photons), complex)
         for g, group in enumerate(groups):

@@ -28,6 +28,12 @@ class PhotonFunction(Composed):
         z[modes] = 2
         return Composed.pull_back(self, np.broadcast_to(z, (size, self.modes)), rng).restrict(self.source.occupied)
 
+    @cached_property
+    def transfer(self) -> Array | None:
+        """`T[out, occupied inputs]`, if the steps amount to one fixed matrix."""
+        factors = self.slope(np.arange(self.modes), 1, None).factors()
+        return None if factors is None else factors[0]
+
     def expand(self, groups: Sequence[Array], blocks: Sequence[Block]) -> Expansion | None:
         return PhotonExpansion(self, groups, blocks) if len(self.source.occupied) else None
 
@@ -41,10 +47,11 @@ class PhotonFunction(Composed):
             return self.draw(z, rng)
         V = self.pull_back(z).restrict(source.occupied)
         x = source.vectors(len(z), rng)
-        y, diagonal = glynn.ratios(V.apply(x), x), V.diagonal()
-        values, d = glynn.power_product(y, source.emitters), glynn.power_product(diagonal, source.emitters)
+        changes, diagonal = V.change(x), V.diagonal()
+        values, d = glynn.product_of_ratios(changes, x, source.emitters), glynn.power_product(diagonal, source.emitters)
         near = np.flatnonzero(np.abs(d) > _SMALLEST_CONTROL)
-        values[near] -= d[near] * np.abs(d[near]) * ((y[near] / diagonal[near] - 1) * source.emitters).sum(axis=1)
+        y = 1 + glynn.ratios(changes[near], x[near])
+        values[near] -= d[near] * np.abs(d[near]) * ((y / diagonal[near] - 1) * source.emitters).sum(axis=1)
         return values * self.background(z)
 
     def light_log_moment(self, z: Array) -> float:

@@ -10,13 +10,15 @@ import numpy as np
 
 from bosonstat.plugin import Array
 
+_SIGNS = 1.0 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+
 
 def random_vectors(occupation: Array, size: int, rng: np.random.Generator) -> Array:
     """`size` random vectors. They are real signs if no mode holds two photons."""
     n = len(occupation)
     if occupation.max(initial=1) == 1:
-        bits = np.unpackbits(np.frombuffer(rng.bytes((size * n + 7) // 8), np.uint8), count=size * n)
-        return (1 - 2 * bits.view(np.int8)).astype(float).reshape(size, n)
+        octets = rng.integers(256, size=(size * n + 7) // 8, dtype=np.uint8)
+        return _SIGNS.take(octets, axis=0).reshape(-1)[: size * n].reshape(size, n)
     return _vectors(occupation, rng.integers(occupation + 1, size=(size, n)))
 
 
@@ -52,3 +54,12 @@ def ratios(y: Array, x: Array) -> Array:
 def power_product(factors: Array, exponents: Array) -> Array:
     """`∏ factors[:, i] ** exponents[i]`."""
     return (factors if exponents.max(initial=1) == 1 else factors**exponents).prod(axis=1)
+
+
+def product_of_ratios(changes: Array, x: Array, exponents: Array) -> Array:
+    """`∏ ((Vx)_i / x_i)^{t_i}` for each row, from `changes = (V − I)x`."""
+    if x.dtype != float:
+        return power_product(1 + changes / x, exponents)
+    from bosonstat_plugins.fock.kernels import sign_products
+
+    return sign_products(np.ascontiguousarray(changes, dtype=complex), x)

@@ -129,3 +129,22 @@ def multiply_out(
             for b in range(width):
                 out[first + b, m] = p[2 * m, b]
     return out
+
+
+@compiled
+def sign_products(changes: Array, x: Array) -> Array:
+    """`∏_i (1 + changes_i x_i)` for each row. Four partial products keep the multiplier busy."""
+    size, n = x.shape
+    out = np.empty(size, np.complex128)
+    for b in range(size):
+        c, s = changes[b], x[b]
+        p0 = p1 = p2 = p3 = 1 + 0j
+        for i in range(0, n - 3, 4):
+            p0 *= complex(1 + c[i].real * s[i], c[i].imag * s[i])
+            p1 *= complex(1 + c[i + 1].real * s[i + 1], c[i + 1].imag * s[i + 1])
+            p2 *= complex(1 + c[i + 2].real * s[i + 2], c[i + 2].imag * s[i + 2])
+            p3 *= complex(1 + c[i + 3].real * s[i + 3], c[i + 3].imag * s[i + 3])
+        for i in range(n - n % 4, n):
+            p0 *= complex(1 + c[i].real * s[i], c[i].imag * s[i])
+        out[b] = p0 * p1 * (p2 * p3)
+    return out

@@ -137,7 +137,7 @@ class Fock(PhotonSource):
 
     def draw(self, V: bs.Operator, rng: np.random.Generator) -> Array:
         x = self.vectors(V.size, rng)
-        return glynn.power_product(glynn.ratios(V.restrict(self.occupied).apply(x), x), self.emitters)
+        return glynn.product_of_ratios(V.restrict(self.occupied).change(x), x, self.emitters)
 
 
 @attrs.frozen(eq=False, slots=False)

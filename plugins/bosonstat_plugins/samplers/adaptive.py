@@ -97,20 +97,17 @@ class _AdaptivePlan(PointPlan):
         if not problem.function.random and not self._others:
             self._typical[self._kinds <= _SINGLE] = 0
         # Weights of very different sizes leave the statistic lumpy at many scales, and each adds variance.
-        spread = max(map(abs, weights)).bit_length() - min(abs(w) for w in weights if w).bit_length()
+        spread = max(map(abs, weights)).bit_length() - min(map(abs, filter(None, weights))).bit_length()
         self.variance = (0.15 if spread < 24 else 5) * math.prod(4 * axis.variance**2 for axis in self._others)
 
     def _sizes(self) -> tuple[Array, Array]:
         """For each stratum, the largest weight and the mean one."""
         kinds, counts = self._kinds, self._counts
-        sizes = np.select(
-            [kinds == _SINGLE, kinds == _OCTAVES, kinds == _SLACK],
-            [2 / (np.pi * np.maximum(self._firsts, 1)), counts / np.pi, np.ldexp(2.0 * counts, -self._wave.bits)],
-            1.0,
-        )
+        single, slack = 2 / (np.pi * np.maximum(self._firsts, 1)), np.ldexp(2.0 * counts, -self._wave.bits)
+        sizes = kinds.choose([1.0, single, counts / np.pi, slack])
         sine = (kinds == _SINGLE) | (kinds == _OCTAVES)
         largest = sizes * np.where(sine & (not self._wave.cut), np.pi / 2, 1)
-        return largest, sizes * np.select([kinds == _OCTAVES, kinds == _SLACK], [math.log(2), 0.5], 1)
+        return largest, sizes * kinds.choose([1, 1, math.log(2), 0.5])
 
     def scales(self, largest: float) -> Array:
         return self._typical * self.problem.function.scale

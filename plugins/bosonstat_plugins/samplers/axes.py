@@ -17,7 +17,7 @@ from bosonstat.plugin import Array, Box, Boxes, DrawPlan, Draws, Problem, Window
 from bosonstat_plugins.samplers import limbs
 from bosonstat_plugins.samplers.limbs import Phases, cis
 
-_ENTRIES = 1 << 15
+_ENTRIES = 1 << 16
 _WIDEST_UNIFORM = 1 << 20
 _MANY_BITS = 10
 

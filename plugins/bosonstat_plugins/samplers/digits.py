@@ -150,8 +150,9 @@ class _ByCoefficients(DrawPlan):
         return matrices
 
     def draw(self, strata: Array, rng: np.random.Generator) -> Draws:
-        counts = np.bincount(strata).tolist()
-        parts = [self._levels[k][1].draw(count, rng) @ self._matrices[k] for k, count in enumerate(counts) if count]
+        counts, rigorous = np.bincount(strata).tolist(), self._reader.problem.rigorous
+        draws = [expansion.draw if rigorous else expansion.draw_sharp for _, expansion in self._levels]
+        parts = [draws[k](count, rng) @ self._matrices[k] for k, count in enumerate(counts) if count]
         both = np.concatenate(parts)
         return Draws(both[:, : both.shape[1] // 2], both[:, both.shape[1] // 2 :])
 
