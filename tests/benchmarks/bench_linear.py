@@ -81,7 +81,7 @@ def _scaling(U, order):
     measured = f"{duration(large)}, {peak / 1e6:.0f} MB"
     yield Row("1000 photons, 1000 modes, lexicographic median", measured, "5 s, 1 GB", large < 5 and peak < 1e9)
     measured = f"{large / small:.0f}× the time, {(peak - small_peak) / 1e6:.0f} MB more for a 16 MB matrix"
-    yield Row("ten times the modes (checking the matrix is cubic)", measured)
+    yield Row("ten times the modes", measured, "at most 100×", large <= 100 * small)
 
 
 def rows():

@@ -148,8 +148,8 @@ class Sampler(ABC):
     automatic: bool = True
     """Whether it bids when no sampler is named."""
 
-    fallback: bool = False
-    """Whether to spare it the work of a bid when another sampler's plan is quick already."""
+    bids_beyond: float = 0.0
+    """It is spared the work of a bid if another sampler has a drawn plan of fewer seconds than this."""
 
     @abstractmethod
     def plans(self, problem: "Problem") -> list[Plan]:

@@ -126,9 +126,13 @@ class Interferometer(Transfer):
 
     def __init__(self, matrix: Any) -> None:
         T = as_array(matrix, "matrix", ndim=2, dtype=complex)
-        identity = np.eye(T.shape[1])
-        deficit = identity - T.conj().T @ T
-        lossless = np.abs(deficit).max() < _MACHINE_TOLERANCE
+        # A matrix that returns two irregular vectors to the last digits is an isometry. That spares a product.
+        probes = np.exp(1j * np.outer(np.sqrt(np.arange(2, T.shape[1] + 2)), [1e3, 1e4]))
+        lossless = np.abs((T.T @ (T @ probes).conj()).conj() - probes).max() < _MACHINE_TOLERANCE
+        if not lossless:
+            identity = np.eye(T.shape[1])
+            deficit = identity - T.conj().T @ T
+            lossless = np.abs(deficit).max() < _MACHINE_TOLERANCE
         if not lossless:
             try:
                 np.linalg.cholesky(deficit + _MACHINE_TOLERANCE * identity)

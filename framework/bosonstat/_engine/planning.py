@@ -19,7 +19,7 @@ EXACT_TOLERANCE = 1e-9
 LONGEST_RUN = 6 * 3600
 """Estimated seconds beyond which a run is refused, unless the user has prepared for a long one."""
 
-_CHEAP, _QUICK = 0.5, 0.1
+_CHEAP = 0.5
 _PREFER_EXACT = 3
 _RIGOUR_COST = 5
 _FEWEST = 30
@@ -97,9 +97,9 @@ def _bids(problem: Problem, settings: Settings, condition: float) -> tuple[list[
         samplers = [(names[0] if names else type(settings.sampler).__name__, settings.sampler)]
     plans: list[ExactPlan | DrawPlan] = []
     reasons = []
-    for name, sampler in sorted(samplers, key=lambda pair: pair[1].fallback):
+    for name, sampler in sorted(samplers, key=lambda pair: pair[1].bids_beyond):
         rivals = (plan for plan in plans if isinstance(plan, DrawPlan) and settings.method != "exact")
-        if sampler.fallback and any(seconds(plan, settings) < _QUICK * condition for plan in rivals):
+        if sampler.bids_beyond and any(seconds(plan, settings) < sampler.bids_beyond * condition for plan in rivals):
             continue
         try:
             bids: list[Plan] = sampler.plans(problem)

@@ -74,12 +74,13 @@ class DrawnRun:
         return max(2, ((self._settings.draws or 0) - self._runner.draws) // self.plan.vectors)
 
     def _first_counts(self) -> Array:
-        strata = len(self.plan.costs)
-        total = int(np.clip(_PILOT_SECONDS / self.plan.costs.mean(), 12, 256))
-        each = max(total // strata, 12 if strata <= 64 else 4)
+        costs = self.plan.costs
+        strata = len(costs)
+        total = np.clip(_PILOT_SECONDS / costs.mean(), 12, 256)
+        each = np.maximum(total * (1 / costs) / (1 / costs).sum() + 1e-6, 12 if strata <= 64 else 4).astype(np.int64)
         if self._settings.draws is not None:
-            each = max(2, min(each, self._left() // (8 * strata)))
-        return np.full(strata, each)
+            each = np.clip(each, 2, max(2, self._left() // (8 * strata)))
+        return each
 
     def _pilot(self) -> Summary:
         settings, runner = self._settings, self._runner

@@ -1,8 +1,10 @@
 """The pieces into which work is cut. Their size depends on the plan alone, never on who runs them."""
 
+import ctypes
 import functools
 import math
 import operator
+import sys
 import time
 
 import attrs
@@ -15,15 +17,18 @@ from bosonstat._engine.tally import Tally
 
 _TASKS_WANTED = 32
 _SHORTEST, _LONGEST = 0.02, 0.5
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _KEPT_BYTES = -1, -3, 1 << 26
 
 
 @functools.cache
 def _keep_freed_memory() -> None:
     """Stops glibc from handing every batch's arrays back to the system, to fault them in again for the next.
 
-    Those faults can take as long as the arithmetic. Freeing one large block raises its threshold for doing so.
+    Those faults can take longer than the arithmetic, above all in Dask's workers, which start with a low threshold.
     """
-    np.empty(1 << 24, np.uint8)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
+        mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES // 2)
+        mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
 
 
 def task_count(seconds: float, most: int) -> int:

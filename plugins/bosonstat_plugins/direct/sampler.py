@@ -17,7 +17,7 @@ _SHOTS_PER_DRAW = 30
 class Direct(bs.Sampler):
     """Draws whole outcomes, and scores each. It serves any statistic, at a cost exponential in the photons."""
 
-    fallback = True
+    bids_beyond = 0.1
 
     def plans(self, problem: Problem) -> list[Plan]:
         shots = problem.draws or 1 / problem.error**2

@@ -33,6 +33,8 @@ _ZERO, _SINGLE, _OCTAVES, _SLACK = range(4)
 class Adaptive(bs.Sampler):
     """See the module. Of several forms, the widest is stratified, and the others draw their own frequencies."""
 
+    bids_beyond = 0.01
+
     def plans(self, problem: Problem) -> list[Plan]:
         return [adaptive_plan(problem)] if constrained(problem, boxes_of(problem)) else []
 
