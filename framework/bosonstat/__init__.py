@@ -4,6 +4,7 @@ Sources, steps and statistics such as `Fock`, `Loss` and `Linear` come from plug
 use. `bosonstat.plugin` holds the rest of the interface for plugin authors, and `bosonstat.testing` checks it.
 """
 
+from contextlib import suppress as _suppress
 from importlib import import_module as _import
 from typing import Any
 
@@ -79,8 +80,9 @@ def __getattr__(name: str) -> Any:
         return _import("bosonstat.testing")
     if name in _LATE:
         return getattr(_import(_LATE[name]), name)
-    if not name.startswith("_") and any(entry.name == name for entry in plugin.entries(*_KINDS)):
-        return plugin.find(name, *_KINDS)
+    if not name.startswith("_"):
+        with _suppress(InputError):
+            return plugin.find(name, *_KINDS)
     hint = "" if name.startswith("_") else plugin.suggestion(name, __dir__())
     raise AttributeError(f"module 'bosonstat' has no attribute {name!r}{hint}")
 

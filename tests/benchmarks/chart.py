@@ -62,7 +62,7 @@ def main():
     ax.set_xticks(ticks, map(str, ticks))
     ax.set(xlabel="photons, in as many modes", ylabel="seconds", title="Lexicographic CDF at the median, ±0.01 at 95%")
     ax.grid(alpha=0.3)
-    ax.legend()
+    ax.legend(loc="upper left", fontsize="small")
     figure.savefig(Path(__file__).parents[2] / "docs" / "images" / "performance.png", dpi=100)
 
 

@@ -74,6 +74,8 @@ def integer_form(weights: Sequence[Exact]) -> tuple[tuple[int, ...], Exact]:
     denominator = math.lcm(*(weight.denominator for weight in weights))
     integers = [weight.numerator * (denominator // weight.denominator) for weight in weights]
     factor = math.gcd(*integers) or 1
+    if factor == denominator == 1:
+        return tuple(integers), 1
     return tuple(weight // factor for weight in integers), exact(Fraction(factor, denominator))
 
 

@@ -35,6 +35,7 @@ class DrawnRun:
         self._conditional, self._tail, self._condition = problem.conditional, problem.tail, condition
         self._delta = 1 - settings.confidence
         self._attempts = 0
+        self._sized: tuple[Summary, Array] | None = None
         self.tally: Tally
 
     def answer(self) -> Answer:
@@ -128,7 +129,12 @@ class DrawnRun:
         return bool(summary.rule.truncation > summary.budget(self._settings.aim))
 
     def _sizes(self, summary: Summary) -> Array:
-        """The draws for each stratum of a main run."""
+        """The draws for each stratum of a main run. The last pilot has asked for them already."""
+        if self._sized is None or self._sized[0] is not summary:
+            self._sized = (summary, self._size(summary))
+        return self._sized[1]
+
+    def _size(self, summary: Summary) -> Array:
         settings, strata = self._settings, len(self.plan.costs)
         if settings.draws is None:
             counts = summary.needed(settings.aim, least=24 if strata == 1 else 4)

@@ -14,7 +14,7 @@ from bosonstat_plugins.samplers.limbs import cis
 from bosonstat_plugins.samplers.places import Places, Term
 
 _UNREAD_SHARE = 0.1
-_SHALLOW = 0.04
+_SHALLOW = 0.08
 _WORTH_SPLITTING = 24
 _MOST_COEFFICIENTS = 20_000
 
@@ -86,9 +86,8 @@ class _Reader:
     def plan(self) -> DrawPlan:
         plans: list[DrawPlan] = [_ByPhases(self)]
         if not self.others and (expansion := self.whole.expand(self.problem)) is not None:
-            plans.append(_ByCoefficients(self, [(self.whole, expansion)]))
-            if expansion.terms > _WORTH_SPLITTING and (levels := self._levels()):
-                plans.append(_ByCoefficients(self, levels))
+            levels = self._levels() if expansion.terms > _WORTH_SPLITTING else []
+            plans.append(_ByCoefficients(self, levels or [(self.whole, expansion)]))
         plan = min(plans, key=lambda plan: plan.expected_cost((2 / self.problem.error) ** 2))
         plan.truncation, plan.refinable = self._places.tail, bool(self.whole.slack.any())
         return plan
