@@ -44,7 +44,7 @@ def main():
         build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", scratch, ROOT]
         subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
         wheel = next(Path(scratch).glob("*.whl")).as_uri()
-        cases = [(url, extras) for url in (wheel, f"git+{ROOT.as_uri()}") for extras in ("", EXTRAS)]
+        cases = [(url, extras) for url in (wheel, f"git+file://localhost{ROOT.as_posix()}") for extras in ("", EXTRAS)]
         for number, (url, extras) in enumerate(cases if "--all" in sys.argv else cases[:1]):
             check(url, extras, Path(scratch) / str(number))
 

@@ -28,10 +28,13 @@ def rows():
         seconds(200_000, executor=client)
         tasks, busy = cluster.scheduler.n_tasks, time.process_time()
         remote = seconds(draws, executor=client)
-        each = (time.process_time() - busy) / (cluster.scheduler.n_tasks - tasks)
+        working, tasks = time.process_time() - busy, cluster.scheduler.n_tasks - tasks
+        time.sleep(10)
+        idle = (time.process_time() - busy - working) / 10
     measured = f"{remote / local - 1:+.0%} ({duration(remote)} against {duration(local)})"
     yield Row("two Dask workers over two threads", measured, "under +15%", remote < 1.15 * local)
-    yield Row("processor time of scheduler and client for each task, idling included", duration(each))
+    each = f"{duration(working / tasks)}, or {duration((working - idle * remote) / tasks)} beyond idling"
+    yield Row(f"processor time of scheduler and client for each of {tasks} tasks", each)
     code = f"import bosonstat as bs; print(bs.cdf({E}, draws={{}}).value)"
     few, many = (in_new_process(code.format(draws))[1] for draws in (10**4, 10**6))
     yield Row("peak memory at 10⁴ and 10⁶ draws", f"{few / 1e6:.0f} and {many / 1e6:.0f} MB", "flat", many < 1.1 * few)
