@@ -230,7 +230,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(write, read, text, o
         (read_samples, "0110\n10x1\n", "line 2: 'x' in column 3"),
         (read_samples, "01x0\n1001\n", "line 1: 'x' in column 3"),
         (read_samples, ",0,1\n0,1,0\n1\n2,0,0\n", "line 3: the row is ragged"),
-        (read_samples, gzip.compress(b"0,0\n" * 9)[:-4], "line 10: the file is truncated"),
+        (read_samples, gzip.compress(b"0,0\n" * 9, mtime=0)[:-4], "line 10: the file is truncated"),
     ],
 )
 def test_a_refusal_names_file_line_and_cause(write, read, text, message):

@@ -31,7 +31,7 @@ def exact(**options):
 NAMES = {}
 exec(SETUP, NAMES)  # The same text sets up the processes that are killed.
 drawn, exact = NAMES["drawn"], NAMES["exact"]
-LONG = 0.00025
+LONG = 0.00016
 
 
 def assert_same(answer, reference):

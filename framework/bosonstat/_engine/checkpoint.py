@@ -107,7 +107,7 @@ class Journal:
         except (ValueError, KeyError, TypeError, RecursionError):
             raise self._refusal("it is damaged, or is not a checkpoint") from None
         if version != VERSION:
-            raise self._refusal(f"it has format version {version}, and this release reads up to {VERSION}")
+            raise self._refusal(f"it has format version {version!r}, and this release reads up to {VERSION}")
         if key != self._key:
             raise self._refusal("it belongs to another problem: the experiment, question or options differ")
         if seed is not None and seed != self.seed:
