@@ -25,17 +25,6 @@ def wave(truth, theta):
     return sum(p * np.exp(1j * theta * float(value)) for value, p in truth.items())
 
 
-@pytest.fixture(scope="module")
-def small():
-    T = brute.lossy_matrix(5, 4, np.random.default_rng(0))
-    return bs.Experiment(bs.Fock([2, 1, 0, 1]), T), brute.fock([2, 1, 0, 1], T)
-
-
-@pytest.fixture(scope="module")
-def blocks():
-    return brute.Blocks([4] * 25, seed=1)
-
-
 def matrices():
     rng = np.random.default_rng(2)
     u, v, skew = rng.integers(-2, 3, 5), rng.integers(0, 3, 5), rng.integers(-9, 9, (5, 5))

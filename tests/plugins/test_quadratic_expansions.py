@@ -33,17 +33,6 @@ def variance_of(values, p):
     return p @ (values - p @ values) ** 2
 
 
-@pytest.fixture(scope="module")
-def small():
-    T = brute.lossy_matrix(5, 4, np.random.default_rng(0))
-    return bs.Experiment(bs.Fock([2, 1, 0, 1]), T), brute.fock([2, 1, 0, 1], T)
-
-
-@pytest.fixture(scope="module")
-def blocks():
-    return brute.Blocks([4] * 25, seed=1)
-
-
 def joint_of(blocks, W):
     """The values of each of the two forms `W @ s`, and their joint distribution."""
     reach, joint = 4 * np.abs(W).max(), np.ones((1, 1))

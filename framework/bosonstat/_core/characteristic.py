@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from bosonstat._core.errors import PluginError
+from bosonstat._core.guard import origin
 from bosonstat._core.numbers import Array
 from bosonstat._core.tails import Window, window
 
@@ -117,7 +118,7 @@ class CharacteristicFunction(ABC):
     @property
     def name(self) -> str:
         """What to call it in a message."""
-        return f"{type(self).__name__} (from {type(self).__module__})"
+        return origin(self)
 
     @property
     def exact(self) -> bool:

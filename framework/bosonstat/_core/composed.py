@@ -11,7 +11,7 @@ import numpy as np
 from bosonstat._core.characteristic import CharacteristicFunction
 from bosonstat._core.errors import PluginError, UnsupportedError
 from bosonstat._core.experiment import Experiment
-from bosonstat._core.guard import checked
+from bosonstat._core.guard import checked, origin
 from bosonstat._core.numbers import Array
 from bosonstat._core.operator import Operator
 from bosonstat._core.step import Detector, Step, Transfer
@@ -83,7 +83,7 @@ class Composed(CharacteristicFunction):
     @property
     def name(self) -> str:
         steps = ", ".join(type(step).__name__ for step in self.experiment.steps)
-        source = f"{type(self.source).__name__} (from {type(self.source).__module__})"
+        source = origin(self.source)
         return f"{source} behind {steps}" if steps else source
 
     @property

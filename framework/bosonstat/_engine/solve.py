@@ -20,6 +20,7 @@ from bosonstat._engine.options import Settings
 from bosonstat._engine.planning import EXACT_TOLERANCE, choose, seconds
 from bosonstat._engine.runner import Runner
 from bosonstat._engine.stages import DrawnRun
+from bosonstat._engine.tasks import plan_name
 
 _LOOK_AT_CONDITION = (0.02, 0.5)
 _IMPOSSIBLE = 1e-6
@@ -103,7 +104,7 @@ def _planned(problem: Problem, settings: Settings, runner: Runner) -> Solution:
         support = run.plan.support if run.tally.labels is None else problem.support_of(run.tally.labels)
         solution = Solution(answer, run.plan.method, True, support)
     if solution.answer.value.shape != (_columns(problem, solution.support),):
-        raise PluginError(f"the plan {plan.method!r} (from {type(plan).__module__}) gave the wrong columns")
+        raise PluginError(f"{plan_name(plan)} gave the wrong columns")
     return solution
 
 

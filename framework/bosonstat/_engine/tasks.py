@@ -63,10 +63,10 @@ class DrawTask:
             strata = np.searchsorted(ends, np.arange(start, min(start + size, ends[-1])), side="right")
             draws = plan.draw(strata, rng)
             if draws.values.ndim != 2 or len(draws.values) != len(strata) or draws.values.dtype.kind != "f":
-                raise PluginError(f"{_name(plan)} must draw real values of shape ({len(strata)}, columns)")
+                raise PluginError(f"{plan_name(plan)} must draw real values of shape ({len(strata)}, columns)")
             tally = Tally.of(draws, strata, len(ends), self.conditional)
             if not math.isfinite(tally.largest):
-                raise PluginError(f"{_name(plan)} drew NaN or infinity")
+                raise PluginError(f"{plan_name(plan)} drew NaN or infinity")
             return tally
 
         return functools.reduce(operator.add, map(batch, range(0, ends[-1], size)))
@@ -86,12 +86,13 @@ class ExactTask:
                 raise TimeoutError
             values = np.asarray(plan.part(index))
             if not np.isfinite(values).all():
-                raise PluginError(f"{_name(plan)} gave NaN or infinity")
+                raise PluginError(f"{plan_name(plan)} gave NaN or infinity")
             return values
 
         parts = map(part, self.parts)
         return np.concatenate(list(parts)) if plan.stacked else functools.reduce(operator.add, parts)
 
 
-def _name(plan: DrawPlan | ExactPlan) -> str:
+def plan_name(plan: DrawPlan | ExactPlan) -> str:
+    """What to call a plan in a message."""
     return f"the plan {plan.method!r} (from {type(plan).__module__})"

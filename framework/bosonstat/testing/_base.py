@@ -9,6 +9,7 @@ import cloudpickle
 import numpy as np
 
 from bosonstat._core.errors import InputError, PluginError
+from bosonstat._core.guard import origin
 from bosonstat._core.numbers import Array
 from bosonstat.testing._reference import table_of
 
@@ -41,7 +42,7 @@ class ConformanceError(PluginError, AssertionError):
     @classmethod
     def of(cls, thing: Any, failures: dict[str, str]) -> "ConformanceError":
         """The error that names `thing` and lists its failures."""
-        lines = [f"{type(thing).__name__} (from {type(thing).__module__}) does not conform:"]
+        lines = [f"{origin(thing)} does not conform:"]
         error = cls("\n- ".join(lines + [f"{name}: {reason}" for name, reason in failures.items()]))
         error.failures = failures
         return error

@@ -10,7 +10,7 @@ from bosonstat_plugins.direct.device import Device, duration
 from bosonstat_plugins.direct.photons import HOPELESS, Photons
 
 _BATCH = 256
-# With the draws fixed, plans are ranked by time alone. A Fourier draw is worth many shots.
+# Fixed draws cannot make up for variance by their number, and a Fourier draw is worth many shots.
 _SHOTS_PER_DRAW = 30
 
 
@@ -66,7 +66,7 @@ class _Plan(DrawPlan):
         problem, outcomes = self._problem, self._device.draw(len(strata), rng)
         if problem.normalised:
             return problem.score(outcomes)
-        # The function has taken the condition on the total upon itself, so the forms no longer test it.
+        # The function has taken the condition on the total upon itself, so the forms do not test it.
         met = outcomes.sum(axis=1) == problem.photons
         if not met.any():
             return self._nothing(len(strata))

@@ -139,9 +139,9 @@ class PhotonExpansion(Expansion):
     def _multiply_out(self, x: Array, emitted: tuple[Array, Array] | None, seed: int) -> Array:
         from bosonstat_plugins.fock.kernels import multiply_out
 
-        none, size = np.zeros((0, 0), complex), len(x)
         if self._rows is not None:
             return self._from_fields(x, self._fields(x))
+        none, size = np.zeros((0, 0), complex), len(x)
         groups = [*self._groups, *([np.arange(self._function.modes)] if self._function.rescaled else [])]
         c = np.empty((len(groups), size, self._photons), complex)
         for g, group in enumerate(groups):
